@@ -1,0 +1,44 @@
+"""How the numba kernels are compiled. Import this from numba modules only."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything that helps vectorising, but not the assumption that no NaN occurs: it would remove the index guards.
+_OPTIONS = {"nogil": True, "fastmath": {"contract", "reassoc", "arcp", "nsz", "afn"}, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, and cache beside the source or else in the user's cache folder.
+
+    numba refreshes a cache only when the kernel's own file changes, so keep its helpers in that file.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """A function that only kernels call, and that is merged into them."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+@contextlib.contextmanager
+def on_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` whenever numba starts to compile, which it does not when the cache has the code."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,44 @@
+"""Running independent blocks of work on a pool of threads."""
+
+import functools
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_REPORT_SECONDS = 0.1
+
+
+def thread_count(requested: int) -> int:
+    """The number of threads that `Settings.threads` stands for."""
+    return requested or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+@functools.cache
+def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
+    # Keyed by process, because a forked child inherits the pool without its threads.
+    return ThreadPoolExecutor(threads, thread_name_prefix="dynmri-interp")
+
+
+def parallel_map(
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    threads: int,
+    report: Callable[[float], None] = lambda share: None,
+) -> list[Result]:
+    """`[work(item) for item in items]` on `threads` threads (0: every core). `work` must not call this function.
+
+    `report` hears the finished share on the calling thread, ten times a second. If it raises, no further item starts.
+    """
+    pool = _pool(thread_count(threads), os.getpid())
+    futures = [pool.submit(work, item) for item in items]
+    try:
+        while pending := wait(futures, _REPORT_SECONDS).not_done:
+            report(1 - len(pending) / len(futures))
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()

@@ -1,0 +1,1 @@
+"""Lie-group mathematics on 4×4 matrices."""

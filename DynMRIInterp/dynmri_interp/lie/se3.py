@@ -1,0 +1,117 @@
+"""Logarithm and exponential of rigid transforms, by analytic eigendecomposition.
+
+A twist is (..., 6): the rotation vector ω, then the velocity v at the origin. Its matrix has the eigenvalues ±iθ, 0, 0
+with θ = |ω|. The spectral projectors are polynomials in that matrix and the slide along the axis is its nilpotent
+part, so these formulas also hold for screws and pure translations, which have no basis of eigenvectors.
+"""
+
+import math
+
+import numpy as np
+
+from ..errors import InputError
+
+# Matrices printed with three decimals are this far from orthonormal; a 0.3 % scaling is already beyond it.
+RIGID_TOLERANCE = 2e-3
+_SERIES_BELOW = 0.5
+
+
+def series_terms(first_factorial: int, count: int) -> list[float]:
+    """Coefficients of Σ (−θ²)ⁿ / (2n + first_factorial)!, highest power first."""
+    return [(-1) ** n / math.factorial(2 * n + first_factorial) for n in reversed(range(count))]
+
+
+def exp_coefficients(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """sin θ/θ, (1 − cos θ)/θ² and (θ − sin θ)/θ³, without cancellation at small angles."""
+    first = np.sinc(theta / np.pi)
+    second = 0.5 * np.sinc(theta / (2 * np.pi)) ** 2
+    closed_form = (1 - first) / np.maximum(theta, _SERIES_BELOW) ** 2
+    return first, second, np.where(theta < _SERIES_BELOW, np.polyval(series_terms(3, 7), theta**2), closed_form)
+
+
+def cross_matrix(vectors: np.ndarray) -> np.ndarray:
+    """(..., 3) vectors a as the (..., 3, 3) matrices of x ↦ a × x."""
+    matrices = np.zeros((*vectors.shape, 3))
+    matrices[..., [2, 0, 1], [1, 2, 0]] = vectors
+    matrices[..., [1, 2, 0], [2, 0, 1]] = -vectors
+    return matrices
+
+
+def twist_to_matrix(twists: np.ndarray) -> np.ndarray:
+    """(..., 6) twists as (..., 4, 4) logarithms."""
+    matrices = np.zeros((*twists.shape[:-1], 4, 4))
+    matrices[..., :3, :3] = cross_matrix(twists[..., :3])
+    matrices[..., :3, 3] = twists[..., 3:]
+    return matrices
+
+
+def matrix_to_twist(logs: np.ndarray) -> np.ndarray:
+    """(..., 4, 4) logarithms of rigid transforms as (..., 6) twists."""
+    return logs[..., [2, 0, 1, 0, 1, 2], [1, 2, 0, 3, 3, 3]]
+
+
+def _rotation_and_velocity_map(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    first, second, third = exp_coefficients(np.linalg.norm(omega, axis=-1)[..., None, None])
+    cross = cross_matrix(omega)
+    square = cross @ cross
+    return np.eye(3) + first * cross + second * square, np.eye(3) + second * cross + third * square
+
+
+def exp(twists: np.ndarray) -> np.ndarray:
+    """(..., 6) twists to (..., 4, 4) rigid transforms."""
+    twists = np.asarray(twists, dtype=float)
+    rotation, velocity_map = _rotation_and_velocity_map(twists[..., :3])
+    transforms = np.zeros((*twists.shape[:-1], 4, 4))
+    transforms[..., :3, :3] = rotation
+    transforms[..., :3, 3:] = velocity_map @ twists[..., 3:, None]
+    transforms[..., 3, 3] = 1
+    return transforms
+
+
+def rotation_vector(rotations: np.ndarray) -> np.ndarray:
+    """The (..., 3) rotation vectors, at most π long, of (..., 3, 3) rotations."""
+    # Each row of this symmetric matrix is a multiple of the quaternion; the largest is accurate at every angle.
+    trace = np.trace(rotations, axis1=-2, axis2=-1)
+    transposed = np.swapaxes(rotations, -1, -2)
+    products = np.empty((*rotations.shape[:-2], 4, 4))
+    products[..., :3, :3] = rotations + transposed + (1 - trace)[..., None, None] * np.eye(3)
+    products[..., 3, :3] = products[..., :3, 3] = (rotations - transposed)[..., [2, 0, 1], [1, 2, 0]]
+    products[..., 3, 3] = 1 + trace
+    largest = np.argmax(np.diagonal(products, axis1=-2, axis2=-1), axis=-1)
+    quaternion = np.take_along_axis(products, largest[..., None, None], axis=-2)[..., 0, :]
+    quaternion *= np.where(quaternion[..., 3:] < 0, -1, 1) / np.linalg.norm(quaternion, axis=-1, keepdims=True)
+    half_angle = np.arctan2(np.linalg.norm(quaternion[..., :3], axis=-1, keepdims=True), quaternion[..., 3:])
+    return 2 * quaternion[..., :3] / np.sinc(half_angle / np.pi)
+
+
+def log(transforms: np.ndarray) -> np.ndarray:
+    """(..., 4, 4) rigid transforms to their principal (..., 6) twists."""
+    transforms = np.asarray(transforms, dtype=float)
+    omega = rotation_vector(transforms[..., :3, :3])
+    velocity = np.linalg.solve(_rotation_and_velocity_map(omega)[1], transforms[..., :3, 3:])
+    return np.concatenate([omega, velocity[..., 0]], axis=-1)
+
+
+def inverse(transforms: np.ndarray) -> np.ndarray:
+    """The inverses of (..., 4, 4) rigid transforms."""
+    result = np.array(transforms, dtype=float)
+    result[..., :3, :3] = np.swapaxes(transforms[..., :3, :3], -1, -2)
+    result[..., :3, 3:] = -result[..., :3, :3] @ transforms[..., :3, 3:]
+    return result
+
+
+def made_rigid(transforms: np.ndarray) -> np.ndarray:
+    """The nearest rigid transforms to (..., 4, 4) matrices that were rounded. Really non-rigid ones are refused."""
+    result = np.array(transforms, dtype=float)
+    if not np.isfinite(result).all() or not np.allclose(result[..., 3, :], (0, 0, 0, 1), atol=1e-6):
+        raise InputError("A pose is not a transform. Give finite 4×4 matrices whose last row is 0 0 0 1.")
+    left, stretches, right = np.linalg.svd(result[..., :3, :3])
+    distortion = np.abs(stretches - 1).max(initial=0)
+    if distortion > RIGID_TOLERANCE:
+        raise InputError(f"A pose scales or shears by {distortion:.1%}. Give rigid transforms (6 degrees of freedom).")
+    if (np.linalg.det(result[..., :3, :3]) < 0).any():
+        raise InputError("A pose is a mirror image. Check the axis convention that it was written in.")
+    if distortion > 1e-14:
+        result[..., :3, :3] = left @ right
+    result[..., 3, :] = (0, 0, 0, 1)
+    return result

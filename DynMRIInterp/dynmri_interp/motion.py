@@ -1,0 +1,40 @@
+"""The poses of the bones at the acquired times, and how far they can be trusted."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from .errors import InputError
+from .lie import se3
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A pose that may be wrong. `frame` and `bone` are indices; `reason` completes "… is doubtful: "."""
+
+    frame: int
+    bone: int
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """`poses` (frame, bone, 4, 4) take each bone from where it was segmented to where it is in each acquired frame.
+
+    `source` is "tracked", "static", "segmented" or "supplied". `quality` (frame, bone) runs from 0 to 1, and is None
+    where nothing was measured. `reference_frame` is the frame that tracking started from, if there was one.
+    """
+
+    poses: np.ndarray
+    _: KW_ONLY
+    source: str = "supplied"
+    quality: np.ndarray | None = None
+    doubts: tuple[Doubt, ...] = ()
+    warnings: tuple[str, ...] = ()
+    reference_frame: int | None = None
+
+    def __post_init__(self) -> None:
+        poses = np.asarray(self.poses, dtype=float)
+        if poses.ndim != 4 or poses.shape[2:] != (4, 4):
+            raise InputError(f"The poses have shape {poses.shape}. Give them as (frame, bone, 4, 4).")
+        object.__setattr__(self, "poses", se3.made_rigid(poses))

@@ -1,0 +1,169 @@
+"""Every option and its default. The command line, the console and the panel all derive from `Settings`.
+
+This module imports no NumPy, so that `--help` answers at once.
+"""
+
+import math
+import numbers
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Option:
+    """What a front end needs to offer one setting. `kind` is bool, int, float, str (a choice) or tuple (of numbers)."""
+
+    kind: type
+    group: str
+    label: str
+    help: str
+    choices: tuple[str, ...] = ()
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    unit: str = ""
+
+
+def _option(default: Any, kind: type, group: str, label: str, help: str, **details: Any) -> Any:
+    return field(default=default, metadata={"option": Option(kind, group, label, help, **details)})
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "paper": {
+        "weights": "sigmoid",
+        "weights_at": "earlier",
+        "trajectory": "geodesic",
+        "synthesis": "one-sided",
+        "deformation": "direct",
+        "soft_tissue": False,
+    },
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of a run. Values are checked on construction; `dataclasses.replace` makes a changed copy."""
+
+    # fmt: off
+    factor: int = _option(
+        4, int, "Time", "Frame rate factor", "Make this many frames, less one, in each gap.", limits=(1, 1000))
+    time_step: float | None = _option(
+        None, float, "Time", "Time step", "Make frames at this interval, in the scan's time unit, not by factor.",
+        limits=(1e-9, 1e9))
+    output_times: tuple[float, ...] | None = _option(
+        None, tuple, "Time", "Output times", "Make frames at these times only, instead of by factor.")
+    cyclic: bool = _option(
+        False, bool, "Time", "Cyclic motion", "The last frame leads back to the first, after one typical gap.")
+
+    reference_frame: int = _option(
+        0, int, "Tracking", "Reference frame", "The frame that the bones were drawn on, counted from 0.",
+        limits=(0, 1_000_000))
+    slice_thickness: float | None = _option(
+        None, float, "Tracking", "Slice thickness", "The thickness of the acquired slices, if it is not their spacing.",
+        limits=(0.01, 100), unit="mm")
+
+    trajectory: str = _option(
+        "smooth", str, "Method", "Bone path", "A smooth curve through all poses, or a steady motion in each gap.",
+        choices=("smooth", "geodesic"))
+    synthesis: str = _option(
+        "two-sided", str, "Method", "Source frames", "Blend both neighbouring frames, or warp the earlier one only.",
+        choices=("two-sided", "one-sided"))
+    soft_tissue: bool = _option(
+        False, bool, "Method", "Follow soft tissue", "Also estimate how tissue moves that does not follow the bones.")
+    weights: str = _option(
+        "rigid", str, "Method", "Bone influence", "How a bone's pull fades with distance. 'rigid' never bends bones.",
+        choices=("rigid", "sigmoid", "inverse-distance"))
+    weights_at: str = _option(
+        "output", str, "Method", "Influence measured at",
+        "Measure distances to the bones where they are in the made frame, or in the earlier acquired one.",
+        choices=("output", "earlier"))
+    sigmoid_gamma: float = _option(
+        0.1, float, "Method", "Sigmoid steepness", "gamma in the sigmoid weight 2 / (1 + exp(gamma d)).",
+        limits=(0.001, 10), unit="1/mm")
+    inverse_distance_alpha: float = _option(
+        0.5, float, "Method", "Inverse-distance scale", "alpha in the inverse-distance weight 1 / (1 + alpha d^beta).",
+        limits=(0.001, 1000))
+    inverse_distance_beta: float = _option(
+        2.0, float, "Method", "Inverse-distance power", "beta in the inverse-distance weight 1 / (1 + alpha d^beta).",
+        limits=(0.1, 8))
+    deformation: str = _option(
+        "direct", str, "Method", "Deformation", "The direct formula, or the slower flow, which does not fold tissue.",
+        choices=("direct", "flow"))
+    exponential: str = _option(
+        "eigen", str, "Method", "Matrix exponential", "All three give the same frames; 'eigen' is by far the fastest.",
+        choices=("eigen", "eigen-numeric", "scaling-squaring"))
+
+    high_resolution: bool = _option(
+        False, bool, "Extra output", "High-resolution frames", "Also warp the static scan to every output time.")
+    high_resolution_spacing: float | None = _option(
+        None, float, "Extra output", "High-resolution spacing",
+        "Cover the dynamic scan with cubic voxels of this size, instead of using the static scan's grid.",
+        limits=(0.05, 50), unit="mm")
+    displacement_fields: bool = _option(
+        False, bool, "Extra output", "Displacement fields", "Also give where each voxel lay in the earlier frame.")
+    jacobian_maps: bool = _option(
+        False, bool, "Extra output", "Jacobian maps", "Also give the local change of volume; zero or less is a fold.")
+    weight_maps: bool = _option(
+        False, bool, "Extra output", "Weight maps", "Also give each bone's share in the motion of each voxel.")
+    disagreement_maps: bool = _option(
+        False, bool, "Extra output", "Disagreement maps", "Also give how much the two warped neighbours differ.")
+
+    backend: str = _option(
+        "auto", str, "Computer", "Back end", "Compiled kernels (numba) or plain NumPy. 'auto' takes numba if present.",
+        choices=("auto", "numba", "numpy"))
+    threads: int = _option(
+        0, int, "Computer", "Threads", "How many threads to use; 0 uses every core. Results do not depend on it.",
+        limits=(0, 1024))
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            if value is not None or entry.default is not None:
+                object.__setattr__(self, entry.name, _checked(entry.name, value, entry.metadata["option"]))
+        if self.time_step is not None and self.output_times is not None:
+            raise InputError("Both time_step and output_times are set. Give one of them.")
+
+    @classmethod
+    def from_preset(cls, preset: str, **changes: Any) -> Self:
+        """The preset "default" or "paper" (the method as published), with `changes` on top."""
+        if preset not in PRESETS:
+            raise InputError(f"There is no preset {preset!r}. Use one of: {', '.join(PRESETS)}.")
+        if unknown := sorted(changes.keys() - OPTIONS.keys()):
+            raise InputError(f"There is no setting {unknown[0]!r}. Use one of: {', '.join(OPTIONS)}.")
+        return cls(**{**PRESETS[preset], **changes})
+
+
+OPTIONS: dict[str, Option] = {entry.name: entry.metadata["option"] for entry in fields(Settings)}
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _checked(name: str, value: Any, option: Option) -> Any:
+    """`value` as a plain Python object of the option's kind."""
+    if option.kind is bool:
+        if _is_scalar(value) and value in (True, False):
+            return bool(value)
+        wanted = "True or False"
+    elif option.kind is str:
+        if isinstance(value, str) and value in option.choices:
+            return str(value)
+        wanted = f"one of: {', '.join(option.choices)}"
+    elif option.kind is tuple:
+        values = () if _is_scalar(value) else tuple(value)
+        if values and all(map(_is_number, values)):
+            return tuple(sorted(set(map(float, values))))
+        wanted = "a list of numbers"
+    else:
+        low, high = option.limits
+        if _is_number(value) and low <= value <= high and option.kind(value) == value:
+            return option.kind(value)
+        wanted = f"a {'whole ' if option.kind is int else ''}number from {low:g} to {high:g}"
+    raise InputError(f"The setting {name} cannot be {value!r}. Give {wanted}.")
+
+
+def _is_scalar(value: Any) -> bool:
+    return not hasattr(value, "__iter__")
