@@ -1,8 +1,13 @@
 """Choosing a back end."""
 
+import contextlib
 import importlib
+from collections.abc import Iterator
 
 from ..errors import InputError
+from ..progress import Progress
+
+COMPILING = "Compiling (first run only)"
 
 
 def resolve_backend(requested: str) -> str:
@@ -16,3 +21,15 @@ def resolve_backend(requested: str) -> str:
             raise InputError(f"numba cannot be loaded ({error}). Install it, or use the back end 'numpy'.") from error
         return "numpy"
     return "numba"
+
+
+@contextlib.contextmanager
+def announcing_compilation(backend: str, progress: Progress) -> Iterator[Progress]:
+    """Yields `progress`, with the stage renamed while numba compiles, as it does in the first run after installing."""
+    if backend != "numba":
+        yield progress
+        return
+    from .jit import CompilationWatch
+
+    with CompilationWatch().installed() as watch:
+        yield lambda stage, fraction: progress(COMPILING if watch.is_compiling else stage, fraction)

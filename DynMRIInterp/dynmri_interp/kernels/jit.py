@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -29,16 +29,23 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-@contextlib.contextmanager
-def on_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` whenever numba starts to compile, which it does not when the cache has the code."""
+class CompilationWatch(event.Listener):
+    """Knows whether any thread is compiling. Loading cached code does not count."""
 
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            announce()
+    def __init__(self) -> None:
+        self._depth = 0
 
-        def on_end(self, _: Any) -> None:
-            pass
+    @property
+    def is_compiling(self) -> bool:
+        return self._depth > 0
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    def on_start(self, _: Any) -> None:
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self._depth -= 1
+
+    @contextlib.contextmanager
+    def installed(self) -> Iterator[Self]:
+        with event.install_listener("numba:compile", self):
+            yield self

@@ -1,0 +1,59 @@
+"""The kernel interface for warping. Points are (3, P) arrays with contiguous rows; matrices are 4×4."""
+
+import importlib
+from typing import NamedTuple, Protocol, cast
+
+import numpy as np
+
+from ..lie.se3 import series_terms
+
+# The series of (1 − cos θ)/θ² and (θ − sin θ)/θ³ in θ², exact to rounding up to θ = π.
+EXP_SERIES = {
+    np.dtype(real): tuple(tuple(map(real, series_terms(first, count))) for first in (2, 3))
+    for real, count in ((np.float32, 8), (np.float64, 14))
+}
+SERIES_REACH = 3.2**2
+# Spline coefficients have this many extra entries at each end of each axis, so that no tap needs a bounds check.
+SPLINE_PADDING = 2
+# Entries per node of a vector lattice: one SIMD register.
+LATTICE_CHANNELS = 8
+
+
+class DistanceTable(NamedTuple):
+    """Distances to one bone on nodes that are evenly spaced over its box and thin out to infinity around it.
+
+    Along each axis, a point e nodes outside the box has the index n·e/(e + n) beyond it, with n = `outer_nodes`.
+    `excess` (k, j, i) is the distance to the bone less the distance to the box, which stays bounded.
+    """
+
+    excess: np.ndarray
+    node_spacing: np.ndarray
+    outer_nodes: int
+
+
+class WarpKernels(Protocol):
+    def polyrigid(
+        self, points: np.ndarray, weights: np.ndarray, twists: np.ndarray, out: np.ndarray, start: int, stop: int
+    ) -> None:
+        """Columns `start:stop` of `out` become exp(Σ weight · twist) · point. All arrays have one float type."""
+
+    def distances(self, table: DistanceTable, to_box: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+        """Look up distances in mm. `to_box` takes the points to node indices counted from the box's first node."""
+
+    def solve_spline(self, lines: np.ndarray, factors: np.ndarray, start: int, stop: int) -> None:
+        """Solve a factored tridiagonal system in place along axis 1 of `lines`, for `start:stop` of the lines.
+
+        `lines` is (outer, n, inner); the lines are counted with `inner` running fastest. `factors` is (3, n):
+        x[m] = f0[m]·x[m] − f1[m]·x[m − 1] upwards, then x[m] −= f2[m]·x[m + 1] downwards.
+        """
+
+    def sample_spline(self, coefficients: np.ndarray, to_ijk: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """(2, P): the cubic B-spline's values, and how many voxels each point lies beyond the outermost centres."""
+
+    def sample_lattice(self, lattice: np.ndarray, to_ijk: np.ndarray, points: np.ndarray, channels: int) -> np.ndarray:
+        """(channels, P): linear interpolation in a (k, j, i, LATTICE_CHANNELS) array, constant beyond its edges."""
+
+
+def warp_kernels(backend: str) -> WarpKernels:
+    """The kernels of the back end "numba" or "numpy"."""
+    return cast(WarpKernels, importlib.import_module(f".warp_{backend}", __package__))

@@ -1,0 +1,117 @@
+"""The result of a run."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..geometry import Grid
+from ..images import Bone, Scan, Volume
+from ..kernels.backends import resolve_backend
+from ..motion import Motion
+from ..polyrigid.deformation import PolyrigidModel
+from ..progress import Progress, portion, silent
+from ..settings import Settings
+from . import checks
+from .frame_maker import FrameMaker
+from .high_resolution import StaticWarper
+from .timeline import output_times
+
+_MAKING = "Making frames"
+
+
+class Interpolation:
+    """The motion of a scan at every time. Frames are made when they are asked for, and not kept. Get it from `interpolate`.
+
+    `times` (N,) are the output times, `acquired` (N,) marks the acquired ones and `poses` is (N, bone, 4, 4).
+    `warnings` are sentences for the user. Images are (k, j, i) arrays on the scan's grid. Methods take any time in the scan.
+    """
+
+    def __init__(
+        self,
+        scan: Scan,
+        bones: Sequence[Bone],
+        settings: Settings,
+        static: Volume | None,
+        motion: Motion,
+        progress: Progress,
+    ) -> None:
+        self.scan, self.bones, self.settings, self.static, self.motion = scan, tuple(bones), settings, static, motion
+        self.backend = resolve_backend(settings.backend)
+        self.times, self.acquired = output_times(scan.times, settings)
+        self._maker = FrameMaker(scan, PolyrigidModel(bones, settings, progress), motion.poses)
+        self._static_warper = None if static is None else StaticWarper(self._maker, static)
+        self.poses = self.poses_at(self.times)
+
+        folds = checks.measure_folds(self._maker, self.times[~self.acquired], progress)
+        self.smallest_jacobian, self.folded_share = folds.smallest_jacobian, folds.share
+        on_static_grid = settings.high_resolution and settings.high_resolution_spacing is None
+        self.warnings = (
+            *scan.warnings,
+            *checks.value_warnings(scan),
+            *motion.warnings,
+            *checks.doubt_warnings(motion, bones),
+            *checks.wide_gap_warnings(self._maker, bones),
+            *checks.fold_warnings(folds, self._maker),
+            *(checks.coverage_warnings(self.high_resolution_grid, bones, motion.poses) if on_static_grid else ()),
+        )
+
+    def poses_at(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
+        """The (time, bone, 4, 4) poses."""
+        return self._maker.trajectory.poses_at(self._maker.timeline.snapped(np.asarray(times)))
+
+    def frames(self, *, progress: Progress | None = None) -> Iterator[np.ndarray]:
+        """The frames at `times`, one at a time, in the scan's voxel type."""
+        progress = progress or silent
+        for number, time in enumerate(self.times):
+            listener = portion(progress, _MAKING, number, len(self.times))
+            listener(_MAKING, 0)
+            yield self._maker.frame(time, lambda share, listener=listener: listener(_MAKING, share))  # type: ignore[misc]
+        progress(_MAKING, 1)
+
+    def frame_at(self, time: float) -> np.ndarray:
+        """One frame, in the scan's voxel type. At an acquired time it is a copy of the acquired frame."""
+        return self._maker.frame(time)
+
+    @property
+    def high_resolution_grid(self) -> Grid:
+        """The `shape` and `ijk_to_ras` of the high-resolution frames."""
+        return self._warper().grid
+
+    def high_resolution_frame(self, time: float, *, progress: Progress | None = None) -> Volume:
+        """The static scan with the joint as it is at `time`. What the static scan does not show is zero."""
+        return self._warper().frame(time, lambda share: (progress or silent)("Making high-resolution frames", share))
+
+    def displacement_field(self, time: float) -> np.ndarray:
+        """(k, j, i, 3) RAS millimetres from each voxel to where it lay in the last acquired frame at or before `time`."""
+        moment = self._maker.moment(time, two_sided=False)
+        return np.ascontiguousarray(np.moveaxis(self._maker.fill(lambda x: moment.sources(x)[0] - x, 3), 0, -1))
+
+    def warped_frame(self, time: float) -> np.ndarray:
+        """That acquired frame, resampled through `displacement_field`, as float32."""
+        samples_at = self._maker.sampler(self._maker.moment(time, two_sided=False))
+        return self._maker.fill(lambda points: samples_at(points)[0][0])
+
+    def jacobian_map(self, time: float) -> np.ndarray:
+        """The Jacobian determinant of `displacement_field`'s map: 1 keeps the volume, and 0 or less is a fold."""
+        return checks.jacobian_map(self._maker, time, 0, silent)
+
+    def weight_maps(self, time: float) -> np.ndarray:
+        """(bone, k, j, i): each bone's share in the motion of each voxel."""
+        deformation, field = self._maker.moment(time, two_sided=False).deformation, self._maker.model.field
+        return self._maker.fill(lambda points: field.weights(deformation.distances(points)), len(self.bones))
+
+    def disagreement_map(self, time: float) -> np.ndarray:
+        """The absolute difference of the two warped neighbours; zero in acquired frames and where only one is in view."""
+        samples_at = self._maker.sampler(self._maker.moment(time, two_sided=True))
+
+        def difference(points: np.ndarray) -> np.ndarray:
+            samples = samples_at(points)
+            return np.abs(samples[0][0] - samples[-1][0]) * (np.maximum(samples[0][1], samples[-1][1]) <= 0.5)
+
+        return self._maker.fill(difference)
+
+    def _warper(self) -> StaticWarper:
+        if self._static_warper is None:
+            raise InputError("High-resolution frames need a static scan. Give one, with the bones drawn on it.")
+        return self._static_warper

@@ -1,0 +1,52 @@
+"""Cubic B-spline interpolation of a volume."""
+
+import numpy as np
+
+from ..kernels.threads import parallel_map
+from ..kernels.warp import SPLINE_PADDING, WarpKernels
+
+_VOXELS_PER_TASK = 400_000
+
+
+def spline_coefficients(voxels: np.ndarray, kernels: WarpKernels, threads: int) -> np.ndarray:
+    """The padded float32 coefficients of the natural cubic spline through `voxels`. NaN and infinity count as zero.
+
+    A mirrored spline would be flat across the outer slices, and so hide their through-plane motion.
+    """
+    padding = SPLINE_PADDING
+    coefficients = np.zeros([count + 2 * padding for count in voxels.shape], np.float32)
+    coefficients[padding:-padding, padding:-padding, padding:-padding] = voxels
+    if voxels.dtype.kind == "f":
+        for plane in coefficients:
+            plane[~np.isfinite(plane)] = 0
+    for axis, count in enumerate(coefficients.shape):
+        lines = coefficients.reshape(int(np.prod(coefficients.shape[:axis])), count, -1)
+        _solve(lines, kernels, threads)
+        _extend(lines[:, padding - 1 :: -1], lines[:, padding:-padding])
+        _extend(lines[:, -padding:], lines[:, -padding - 1 : padding - 1 : -1])
+    return coefficients
+
+
+def _solve(lines: np.ndarray, kernels: WarpKernels, threads: int) -> None:
+    count = lines.shape[1]
+    factors, total, step = _factors(count), lines.size // count, max(1, _VOXELS_PER_TASK // count)
+    starts = range(0, total, step)
+    parallel_map(lambda start: kernels.solve_spline(lines, factors, start, min(start + step, total)), starts, threads)
+
+
+def _factors(count: int) -> np.ndarray:
+    """The LU factors of the rows (1, 4, 1)/6. A natural spline's outermost coefficients equal their voxels."""
+    factors = np.zeros((3, count), np.float32)
+    factors[0] = 1
+    upper = 0.0
+    for m in range(SPLINE_PADDING + 1, count - SPLINE_PADDING - 1):
+        upper = 1 / (4 - upper)
+        factors[:, m] = 6 * upper, upper, upper
+    return factors
+
+
+def _extend(outwards: np.ndarray, inwards: np.ndarray) -> None:
+    """Continue the coefficients in a straight line into the padding."""
+    slope = inwards[:, 0] - inwards[:, min(1, inwards.shape[1] - 1)]
+    for step in range(SPLINE_PADDING):
+        outwards[:, step] = inwards[:, 0] + (step + 1) * slope
