@@ -1,0 +1,5 @@
+"""Rigid tracking of the bones through a dynamic scan."""
+
+from .follow import track_bones
+
+__all__ = ["track_bones"]
