@@ -195,8 +195,11 @@ def make_phantom(
         _require(0 <= value <= 1000, name, "a number from 0 to 1000")
     _require(-1 < drift < 30, "drift", "a number between −1 and 30")
     _require(axes.shape == (3, 3) and np.allclose(axes.T @ axes, np.eye(3)), "directions", "an orthonormal 3×3 matrix")
+    for name, place in {"center": center, "view_shift": view_shift}.items():
+        _require(np.shape(place) == (3,) and np.isfinite(place).all(), name, "three numbers in mm")
     count = frame_count if times is None else np.size(times)
-    _require(count >= 1, "frame count", "at least one frame")
+    _require(count >= 1 and count == int(count), "frame count", "a whole number from 1")
+    _require(times is None or np.isfinite(times).all(), "list of times", "finite numbers")
     check_scan_size((count, *shape), np.dtype(np.int16))
 
     view = _sagittal_grid([int(size) for size in shape], spacing, view_shift)
