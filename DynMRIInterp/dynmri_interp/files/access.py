@@ -1,0 +1,74 @@
+"""Opening files so that a failure to read is one clear line, and a failure to write leaves nothing behind."""
+
+import contextlib
+import os
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from ..errors import InputError
+
+AnyPath = str | os.PathLike[str]
+Paths = AnyPath | Sequence[AnyPath]
+
+
+class Unreadable(Exception):
+    """What is wrong with a file, and the remedy, to follow its name: "is cut short. Copy it again."."""
+
+
+def damaged(detail: str) -> Unreadable:
+    return Unreadable(f"is damaged: {detail}. Export or copy it again.")
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong while reading `path` into an `InputError` that names the file."""
+    try:
+        try:
+            yield
+        except FileNotFoundError as error:
+            raise InputError(f"{str(error.filename or path)!r} does not exist. Check the path.") from None
+        except EOFError:
+            raise Unreadable("is truncated: it ends before its data does. Export or copy it again.") from None
+        except (OSError, zlib.error) as error:
+            if isinstance(error, OSError) and error.strerror:
+                raise Unreadable(f"cannot be read: {error.strerror}. Check the path and its permissions.") from None
+            raise damaged("its compressed data cannot be unpacked") from None
+    except Unreadable as problem:
+        raise InputError(f"{path.name or str(path)!r} {problem}") from None
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is complete."""
+    draft = path.with_name(f".{os.urandom(6).hex()}.part")
+    try:
+        with draft.open("xb") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    listed = [Path(paths)] if isinstance(paths, str | os.PathLike) else [Path(path) for path in paths]
+    if not listed:
+        raise InputError("No file was given. Name at least one.")
+    return listed
+
+
+def has_suffix(path: Path, *suffixes: str) -> bool:
+    return path.name.lower().endswith(suffixes)
+
+
+def stem(path: Path) -> str:
+    """The name without its extension, which may be a double one such as .nii.gz or .seg.nrrd."""
+    short = Path(path.stem) if has_suffix(path, ".gz") else path
+    return Path(short.stem).stem if has_suffix(Path(short.stem), ".seg", ".seq") else short.stem
+
+
+def sibling(path: Path, *suffixes: str) -> Path | None:
+    """The file beside `path` that has its stem and one of `suffixes`, in either case."""
+    names = (stem(path) + spelling for suffix in suffixes for spelling in (suffix, suffix.upper()))
+    return next((found for name in names if (found := path.with_name(name)).is_file()), None)

@@ -1,0 +1,64 @@
+"""Reading dynamic scans and single volumes, from whatever holds them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..images import Scan, Volume
+from . import timing
+from .access import Paths, as_paths
+from .formats import image_files_in, is_image_file, open_image
+from .ordering import in_frame_order
+from .stacking import stacked
+from .stored_image import Index, StoredImage
+
+
+def read_sequence(
+    path: Paths, *, series: str | int | None = None, times: Sequence[float] | np.ndarray | None = None
+) -> Scan:
+    """Read a dynamic scan: a 4D NIfTI, NRRD or MetaImage file, a folder or list of 3D files, or DICOM.
+
+    `series` chooses among several DICOM series, by the number that the error message lists.
+    `times`, in seconds and one per frame, replace those of the file.
+    """
+    image = _open(as_paths(path), series)
+    count, name = image.shape[0], repr(image.path.name)
+    if meaning := image.not_time or timing.other_than_time(image.index):
+        raise InputError(f"The volumes of {name} are {meaning}, not time. Give a scan of a moving joint.")
+    if count < 2:
+        raise InputError(f"{name} holds only one frame. Give a 4D file, or the folder or list of all the frames.")
+    frames = image.load()
+    clock = timing.stored_timing(image.index, count) if times is None else timing.given_timing(times, count)
+    return Scan(
+        frames[clock.order] if (np.diff(clock.order) < 0).any() else frames,
+        image.ijk_to_ras,
+        clock.times,
+        time_name=clock.name,
+        time_unit=clock.unit,
+        warnings=image.warnings + clock.warnings,
+    )
+
+
+def read_volume(path: Paths, *, series: str | int | None = None) -> Volume:
+    """Read one 3D image, such as a static scan: a NIfTI, NRRD or MetaImage file, or DICOM."""
+    image = _open(as_paths(path), series)
+    if image.shape[0] != 1:
+        raise InputError(f"{image.path.name!r} holds {image.shape[0]} volumes. Give a single 3D image.")
+    return Volume(image.load()[0], image.ijk_to_ras)
+
+
+def _open(paths: list[Path], series: str | int | None) -> StoredImage:
+    from_folder = len(paths) == 1 and paths[0].is_dir()
+    files = image_files_in(paths[0]) if from_folder else paths
+    if not any(map(is_image_file, files)) or (from_folder and series is not None):
+        from .dicom import open_series
+
+        return open_series(paths, series)
+    if series is not None:
+        raise InputError(f"{files[0].name!r} is not DICOM, so it has no series to choose from. Leave the series out.")
+    if len(files) == 1:
+        return open_image(files[0])
+    ordered, warnings = in_frame_order(files, from_folder=from_folder)
+    return stacked([open_image(file) for file in ordered], Index(), warnings)
