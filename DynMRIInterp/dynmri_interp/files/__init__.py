@@ -1,15 +1,24 @@
 """Readers and writers. LPS, FSL's coordinates and the axis orders of files exist only in this package."""
 
+from .access import SeveralSeries
 from .bones import has_frames, read_bones, read_bones_per_frame
+from .companions import companion_files
 from .csv_tables import read_table
+from .formats import IMAGE_SUFFIXES
+from .poses import POSE_FORMATS, read_poses
 from .poses_csv import write_poses
 from .scans import read_sequence, read_volume
 from .writers import write_displacement_field, write_sequence, write_volume
 
 __all__ = [
+    "IMAGE_SUFFIXES",
+    "POSE_FORMATS",
+    "SeveralSeries",
+    "companion_files",
     "has_frames",
     "read_bones",
     "read_bones_per_frame",
+    "read_poses",
     "read_sequence",
     "read_table",
     "read_volume",

@@ -17,6 +17,14 @@ class Unreadable(Exception):
     """What is wrong with a file, and the remedy, to follow its name: "is cut short. Copy it again."."""
 
 
+class SeveralSeries(InputError):
+    """A choice of DICOM series is needed. `choices` maps each value for `series=` to a description."""
+
+    def __init__(self, message: str, choices: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.choices = choices or {}
+
+
 def damaged(detail: str) -> Unreadable:
     return Unreadable(f"is damaged: {detail}. Export or copy it again.")
 

@@ -1,25 +1,18 @@
-"""Reading bones: which segments of which files, under which names."""
+"""Reading bones from label maps, masks and Slicer's segmentations."""
 
-import unicodedata
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from ..errors import InputError
 from ..images import Bone
-from ..limits import MAX_BONES
-from . import timing
-from .access import AnyPath, Paths, as_paths
+from . import slicer_bundle, surfaces, timing
+from .access import AnyPath, Paths, as_paths, has_suffix
+from .bone_choice import Choice, OnWarning, bones_from_segments
 from .formats import image_files_in, is_image_file, open_image
 from .ordering import natural_order
 from .segments import Segment, Warn, is_slicer_segmentation, segments_per_frame
-
-Choice = Sequence[str | int] | str | int | None
-OnWarning = Callable[[str], None]
-
-_NAMES_SHOWN = 12
+from .stacking import stacked
+from .stored_image import Index, StoredImage
 
 
 def read_bones(path: Paths, *, select: Choice = None, on_warning: OnWarning | None = None) -> list[Bone]:
@@ -44,7 +37,7 @@ def read_bones_per_frame(
 def has_frames(path: AnyPath) -> bool:
     """Whether a file of bones holds them for several frames. The layers of a .seg.nrrd are not frames."""
     if not is_image_file(Path(path)):
-        return False
+        return has_suffix(Path(path), f".seq{slicer_bundle.SUFFIX}")
     image = open_image(Path(path))
     return image.shape[0] > 1 and not is_slicer_segmentation(image)
 
@@ -74,21 +67,7 @@ def _read(files: list[Path], select: Choice, on_warning: OnWarning) -> list[list
     if len({len(frames) for frames in per_file}) > 1:
         raise InputError("The files of bones differ in their number of frames. Give every bone in every frame.")
     frames = [[segment for segments in frame for segment in segments] for frame in zip(*per_file, strict=True)]
-    # Each segment as it is in the first frame that has it.
-    segments = [next((each for each in track if each.region), track[0]) for track in zip(*frames, strict=True)]
-    names = _distinct_names(segments)
-    chosen = _all_usable(segments, warnings) if select is None else _selected(segments, names, select)
-    if len(chosen) > MAX_BONES:
-        raise InputError(
-            f"There are {len(chosen)} segments ({_some([names[number] for number in chosen])}), and the limit is "
-            f"{MAX_BONES} bones. Choose the bones of the joint by name or label value."
-        )
-    if renamed := [names[number] for number in chosen if names[number] != segments[number].name]:
-        warnings.append(f"Some bones share a name. The later ones are called {_some(renamed)}.")
-    bones = [
-        [_bone(replace(frame[number], name=names[number]), frame_number, len(frames)) for number in chosen]
-        for frame_number, frame in enumerate(frames)
-    ]
+    bones = bones_from_segments(frames, select, warnings.append)
     for warning in dict.fromkeys(warnings):
         on_warning(warning)
     return bones
@@ -99,83 +78,33 @@ def _about(subject: str, warnings: list[str]) -> Warn:
 
 
 def _read_file(file: Path, warn: Warn, *, name_by_file: bool) -> list[list[Segment]]:
-    image = open_image(file)
+    if has_suffix(file, surfaces.SUFFIX):
+        return [surfaces.read_segments(file)]
+    if not has_suffix(file, slicer_bundle.SUFFIX):
+        return _read_image(open_image(file), warn, name_by_file)
+    with slicer_bundle.unpacked(file, "segmentations or label maps", "Segmentation|LabelMapVolume") as (index, items):
+        images = [open_image(item) for item in items]
+        if not all(map(is_slicer_segmentation, images)):
+            return _read_image(replace(stacked(images, index), path=file), warn, name_by_file)
+        frames = [_read_image(image, warn, name_by_file)[0] for image in images]
+    return _in_time_order(_matched_by_name(frames, file), index)
+
+
+def _read_image(image: StoredImage, warn: Warn, name_by_file: bool) -> list[list[Segment]]:
     for warning in image.warnings:
         warn(f"needs care. {warning}")
-    frames = segments_per_frame(image, warn, name_by_file=name_by_file)
-    if len(frames) > 1:
-        # In the order that the scan's frames are put in.
-        frames = [frames[number] for number in timing.stored_timing(image.index, len(frames)).order]
-    return frames
+    return _in_time_order(segments_per_frame(image, warn, name_by_file=name_by_file), image.index)
 
 
-def _comparable(name: str) -> str:
-    # macOS stores the accents of file names as characters of their own.
-    return unicodedata.normalize("NFC", name).strip().casefold()
+def _in_time_order(frames: list[list[Segment]], index: Index) -> list[list[Segment]]:
+    """In the order that a scan's frames are put in."""
+    return [frames[number] for number in timing.stored_timing(index, len(frames)).order] if len(frames) > 1 else frames
 
 
-def _distinct_names(segments: list[Segment]) -> list[str]:
-    """The segments' names; the second "tibia" is "tibia (2)"."""
-    taken = {segment.name for segment in segments}
-    names: dict[int, str] = {}
-    for number in sorted(range(len(segments)), key=lambda number: not _is_usable(segments[number])):
-        name, copy = segments[number].name, 1
-        while name in names.values() or (copy > 1 and name in taken):
-            copy += 1
-            name = f"{segments[number].name} ({copy})"
-        names[number] = name
-    return [names[number] for number in range(len(segments))]
-
-
-def _is_usable(segment: Segment) -> bool:
-    return segment.region is not None and not segment.is_stray
-
-
-def _all_usable(segments: list[Segment], warnings: list[str]) -> list[int]:
-    chosen = [number for number, segment in enumerate(segments) if _is_usable(segment)]
-    if not chosen:
-        raise InputError("There is no bone: every segment or mask is empty. Draw at least one bone.")
-    if empty := [segment.name for segment in segments if segment.region is None]:
-        warnings.append(f"Empty segments were left out: {_some(empty)}.")
-    if strays := [(each.name, each.region.mask) for each in segments if each.region and each.is_stray]:
-        count = sum(int(np.count_nonzero(mask)) for _, mask in strays)
-        warnings.append(
-            f"Stray values, {count} voxel{'s' * (count != 1)} in all, were left out: "
-            f"{_some([name for name, _ in strays])}. Choose them by name or value if they are bones."
-        )
-    return chosen
-
-
-def _selected(segments: list[Segment], names: list[str], select: Sequence[str | int] | str | int) -> list[int]:
-    wishes = [select] if isinstance(select, str | int) else list(select)
-    if not wishes:
-        raise InputError("No bone was chosen. Choose at least one, by name or label value.")
-    return sorted({_match(wish, segments, names) for wish in wishes})
-
-
-def _match(wish: str | int, segments: list[Segment], names: list[str]) -> int:
-    """The one segment that `wish` means: by its exact name, then by its name in any case, then by its value."""
-    text = str(wish).strip()
-    by_value = [number for number, segment in enumerate(segments) if str(segment.value) == text]
-    readings = [[number for number in by_value if _is_usable(segments[number])], by_value]
-    if isinstance(wish, str):
-        exact = [number for number, name in enumerate(names) if name == wish]
-        readings = [exact, [n for n, name in enumerate(names) if _comparable(name) == _comparable(wish)], *readings]
-    found = next(filter(None, readings), [])
-    if len(found) > 1:
-        raise InputError(f"{wish!r} could mean {_some([names[number] for number in found])}. Choose by exact name.")
-    if not found:
-        raise InputError(f"No segment has the name or label value {wish!r}. Choose from {_some(names)}.")
-    return found[0]
-
-
-def _bone(segment: Segment, frame: int, frame_count: int) -> Bone:
-    if segment.region is None:
-        where = f" in frame {frame}" if frame_count > 1 else ""
-        raise InputError(f"The segment {segment.name!r} is empty{where}. Draw the bone or leave it out.")
-    return Bone(segment.name, segment.region.mask, segment.region.ijk_to_ras, segment.color)
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(map(repr, names[:_NAMES_SHOWN])) + more
+def _matched_by_name(frames: list[list[Segment]], file: Path) -> list[list[Segment]]:
+    """Each segmentation of a sequence numbers its segments for itself."""
+    named = [{segment.name: segment for segment in frame} for frame in frames]
+    if any(len(by_name) < len(frame) for by_name, frame in zip(named, frames, strict=True)):
+        raise InputError(f"Two segments of {file.name!r} share a name, so they cannot be followed. Rename one.")
+    names = dict.fromkeys(name for by_name in named for name in by_name)
+    return [[by_name.get(name, Segment(name, 0, None)) for name in names] for by_name in named]

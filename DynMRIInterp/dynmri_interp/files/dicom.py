@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .access import Unreadable, reading
+from .access import SeveralSeries, Unreadable, reading
 from .dicom_planes import Plane, is_dicom, read_pixels, read_planes
 from .dicom_timing import in_time_order
 from .formats import is_clutter
@@ -104,21 +104,23 @@ def _chosen(stacks: dict[str, list[Plane]], series: str | int | None, path: Path
     firsts = [stacks[name][0] for name in names]
     if len(names) == 1:
         return stacks[names[0]]
+    choices = {name: _described(stacks, name) for name in names or stacks}
+    more = f"; and {len(choices) - _SERIES_SHOWN} more" if len(choices) > _SERIES_SHOWN else ""
+    listing = "; ".join(list(choices.values())[:_SERIES_SHOWN]) + more
     if len({plane.series_uid for plane in firsts}) == 1 and all(_frame_count(stacks[name]) == 1 for name in names):
         what = " and ".join(_differences(firsts)) or "orientations or sizes"
-        raise InputError(
-            f"The images of {path.name!r} are different {what}, not time: {_listing(stacks, names)}. Give a scan of "
-            "a moving joint or, for a static scan, choose one of these by its number."
+        raise SeveralSeries(
+            f"The images of {path.name!r} are different {what}, not time: {listing}. Give a scan of a moving joint "
+            "or, for a static scan, choose one of these by its number.",
+            choices,
         )
     if series is None:
-        raise InputError(
-            f"{path.name!r} holds {len(names)} series: {_listing(stacks, names)}. Choose one by its number."
-        )
+        raise SeveralSeries(f"{path.name!r} holds {len(names)} series: {listing}. Choose one by its number.", choices)
     if not names:
-        raise InputError(f"There is no series {str(series)!r}. Choose one of: {_listing(stacks, list(stacks))}.")
+        raise InputError(f"There is no series {str(series)!r}. Choose one of: {listing}.")
     # Some scanners store each frame as a series of its own.
     if any(_frame_count(stacks[name]) > 1 for name in names) or not all(_are_alike(firsts[0], p) for p in firsts):
-        raise InputError(f"These are not the frames of one scan: {_listing(stacks, names)}. Choose one by its number.")
+        raise InputError(f"These are not the frames of one scan: {listing}. Choose one by its number.")
     return [plane for name in names for plane in stacks[name]]
 
 
@@ -136,15 +138,11 @@ def _differences(planes: Sequence[Plane]) -> list[str]:
     return [key for key in planes[0].contrast if len({plane.contrast[key] for plane in planes}) > 1]
 
 
-def _listing(stacks: dict[str, list[Plane]], names: Sequence[str]) -> str:
-    def entry(name: str) -> str:
-        first, count = stacks[name][0], _frame_count(stacks[name])
-        parts = [stack[0] for stack in stacks.values() if stack[0].series_uid == first.series_uid]
-        details = [f"{count} frame{'s' * (count != 1)}", *(first.contrast[key] for key in _differences(parts))]
-        return f"{name} {first.description!r} ({', '.join(filter(None, details))})"
-
-    more = f"; and {len(names) - _SERIES_SHOWN} more" if len(names) > _SERIES_SHOWN else ""
-    return "; ".join(map(entry, names[:_SERIES_SHOWN])) + more
+def _described(stacks: dict[str, list[Plane]], name: str) -> str:
+    first, count = stacks[name][0], _frame_count(stacks[name])
+    parts = [stack[0] for stack in stacks.values() if stack[0].series_uid == first.series_uid]
+    details = [f"{count} frame{'s' * (count != 1)}", *(first.contrast[key] for key in _differences(parts))]
+    return f"{name} {first.description!r} ({', '.join(filter(None, details))})"
 
 
 def _frame_count(planes: list[Plane]) -> int:

@@ -7,10 +7,11 @@ from .access import Unreadable, has_suffix, reading
 from .stored_image import StoredImage
 
 _READERS = (nifti, nrrd, metaimage)
+IMAGE_SUFFIXES = (*nifti.SUFFIXES, *nrrd.SUFFIXES, *metaimage.SUFFIXES)
 
 
 def is_image_file(path: Path) -> bool:
-    return any(has_suffix(path, *reader.SUFFIXES) for reader in _READERS) and not path.is_dir()
+    return has_suffix(path, *IMAGE_SUFFIXES) and not path.is_dir()
 
 
 def open_image(path: Path) -> StoredImage:

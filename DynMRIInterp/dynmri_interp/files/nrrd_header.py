@@ -82,13 +82,13 @@ class NrrdHeader:
 
     def read_voxels(self) -> np.ndarray:
         """The array with the slowest axis first."""
-        files, total = self._data_files(), math.prod(self.sizes)
+        files, total = self.data_files(), math.prod(self.sizes)
         if not files or total % len(files):
             raise damaged("its list of data files does not match its size")
         parts = [self._read_part(file, total // len(files)) for file in files]
         return (parts[0] if len(parts) == 1 else np.concatenate(parts)).reshape(self.sizes[::-1])
 
-    def _data_files(self) -> list[Path]:
+    def data_files(self) -> list[Path]:
         name = self.fields.get("datafile")
         if name is None:
             return [self.path]

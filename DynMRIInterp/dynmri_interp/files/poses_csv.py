@@ -1,14 +1,47 @@
 """Our poses.csv: one row per frame and bone, with the top three rows of the pose in RAS."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..errors import InputError
 from ..tables import write_csv
-from .access import AnyPath
+from .access import AnyPath, Unreadable
+from .csv_tables import Row, parse_table
+from .pose_tracks import Track
+from .text import is_number, parse_numbers
 
 _MATRIX_COLUMNS = [f"m{row}{column}" for row in range(3) for column in range(4)]
+_YES, _NO = ("true", "yes", "wahr", "vrai", "verdadero"), ("false", "no", "falsch", "faux", "falso")
+
+
+def parse_tracks(text: str, on_warning: Callable[[str], None]) -> list[Track]:
+    """One track for each bone, in the order in which they first appear. The column `acquired` may be left out."""
+    numeric = ["time", *_MATRIX_COLUMNS]
+    rows = parse_table(text, ["bone", *numeric])
+    if not rows:
+        raise Unreadable("has a header but no poses. Give one row for each frame and bone.")
+    table = np.reshape(parse_numbers((line, row[key]) for line, row in rows for key in numeric), (len(rows), -1))
+    poses = np.concatenate([table[:, 1:], np.tile([0, 0, 0, 1], (len(rows), 1))], axis=1).reshape(-1, 4, 4)
+    names = np.array([row["bone"] for _, row in rows], dtype=object)
+    acquired = np.array([_is_acquired(line, row) for line, row in rows])
+    if text[-1] in "0123456789.,":
+        on_warning("The table of poses ends without a line break. Check that its last number was not cut off.")
+    rows_by_bone = {name: names == name for name in dict.fromkeys(names)}
+    is_marked = "acquired" in rows[0][1]
+    return [
+        Track(name, poses[own], table[own, 0], acquired[own] if is_marked else None)
+        for name, own in rows_by_bone.items()
+    ]
+
+
+def _is_acquired(line: int, row: Row) -> bool:
+    word = row.get("acquired", "1").lower()
+    if is_number(word) and (value := parse_numbers([(line, word)])[0]) in (0, 1):
+        return bool(value)
+    if word not in _YES + _NO:
+        raise Unreadable(f"has {word[:40]!r} on line {line} in the column 'acquired'. Write 1 or 0.")
+    return word in _YES
 
 
 def write_poses(

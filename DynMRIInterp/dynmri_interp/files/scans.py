@@ -1,14 +1,16 @@
 """Reading dynamic scans and single volumes, from whatever holds them."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import InputError
 from ..images import Scan, Volume
-from . import timing
-from .access import Paths, as_paths
+from . import slicer_bundle, timing
+from .access import Paths, as_paths, has_suffix
 from .formats import image_files_in, is_image_file, open_image
 from .ordering import in_frame_order
 from .stacking import stacked
@@ -23,13 +25,13 @@ def read_sequence(
     `series` chooses among several DICOM series, by the number that the error message lists.
     `times`, in seconds and one per frame, replace those of the file.
     """
-    image = _open(as_paths(path), series)
-    count, name = image.shape[0], repr(image.path.name)
-    if meaning := image.not_time or timing.other_than_time(image.index):
-        raise InputError(f"The volumes of {name} are {meaning}, not time. Give a scan of a moving joint.")
-    if count < 2:
-        raise InputError(f"{name} holds only one frame. Give a 4D file, or the folder or list of all the frames.")
-    frames = image.load()
+    with _opened(as_paths(path), series) as image:
+        count, name = image.shape[0], repr(image.path.name)
+        if meaning := image.not_time or timing.other_than_time(image.index):
+            raise InputError(f"The volumes of {name} are {meaning}, not time. Give a scan of a moving joint.")
+        if count < 2:
+            raise InputError(f"{name} holds only one frame. Give a 4D file, or the folder or list of all the frames.")
+        frames = image.load()
     clock = timing.stored_timing(image.index, count) if times is None else timing.given_timing(times, count)
     return Scan(
         frames[clock.order] if (np.diff(clock.order) < 0).any() else frames,
@@ -43,10 +45,19 @@ def read_sequence(
 
 def read_volume(path: Paths, *, series: str | int | None = None) -> Volume:
     """Read one 3D image, such as a static scan: a NIfTI, NRRD or MetaImage file, or DICOM."""
-    image = _open(as_paths(path), series)
-    if image.shape[0] != 1:
-        raise InputError(f"{image.path.name!r} holds {image.shape[0]} volumes. Give a single 3D image.")
-    return Volume(image.load()[0], image.ijk_to_ras)
+    with _opened(as_paths(path), series) as image:
+        if image.shape[0] != 1:
+            raise InputError(f"{image.path.name!r} holds {image.shape[0]} volumes. Give a single 3D image.")
+        return Volume(image.load()[0], image.ijk_to_ras)
+
+
+@contextlib.contextmanager
+def _opened(paths: list[Path], series: str | int | None) -> Iterator[StoredImage]:
+    if len(paths) == 1 and has_suffix(paths[0], slicer_bundle.SUFFIX):
+        with slicer_bundle.unpacked(paths[0], "grey volumes", "Volume") as (index, files):
+            yield replace(stacked([open_image(file) for file in files], index), path=paths[0])
+    else:
+        yield _open(paths, series)
 
 
 def _open(paths: list[Path], series: str | int | None) -> StoredImage:

@@ -37,10 +37,11 @@ def segments_per_frame(image: StoredImage, warn: Warn, *, name_by_file: bool) ->
         if is_slicer_segmentation(image):
             return [_slicer_segments(image, voxels)]
         found = [regions(as_labels(frame, warn), image.ijk_to_ras) for frame in voxels]
-    return _labelled_segments(found, stem(image.path), name_by_file)
+    return labelled_segments(found, stem(image.path), name_by_file)
 
 
-def _labelled_segments(found: list[list[Region]], file_name: str, name_by_file: bool) -> list[list[Segment]]:
+def labelled_segments(found: list[list[Region]], file_name: str, name_by_file: bool) -> list[list[Segment]]:
+    """The segments of each frame's regions. A lone mask takes the file's name; labels are named by their values."""
     real_values = set()
     for frame in found:
         largest = max((int(np.count_nonzero(region.mask)) for region in frame), default=0)

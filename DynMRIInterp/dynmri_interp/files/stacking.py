@@ -20,7 +20,7 @@ def stacked(images: Sequence[StoredImage], index: Index, warnings: Sequence[str]
     for image in images:
         if image.shape[0] != 1:
             raise InputError(f"{image.path.name!r} holds {image.shape[0]} frames. Give one 4D file, or only 3D files.")
-    layouts = [_layout(image, first) for image in images]
+    layouts = [layout(image.grid, first.grid, image.path.name, first.path.name) for image in images]
     shape, dtype = (len(images), *first.shape[1:]), np.result_type(*{image.dtype for image in images})
 
     def read_voxels() -> np.ndarray:
@@ -43,22 +43,21 @@ def stacked(images: Sequence[StoredImage], index: Index, warnings: Sequence[str]
     )
 
 
-def _layout(image: StoredImage, first: StoredImage) -> tuple[list[int], tuple[int, ...]]:
-    """How to transpose and then flip `image` so that its voxels fall on those of `first`."""
-    grid, target = Grid(image.shape[1:], image.ijk_to_ras), Grid(first.shape[1:], first.ijk_to_ras)
+def layout(grid: Grid, target: Grid, name: str, target_name: str) -> tuple[list[int], tuple[int, ...]]:
+    """How to transpose and then flip an array on `grid` so that its voxels fall on those of `target`."""
     steps = (grid.ras_to_ijk @ target.ijk_to_ras)[2::-1, 2::-1]
     axes = np.abs(steps).argmax(axis=0).tolist()
     flipped = tuple(axis for axis in range(3) if steps[axes[axis], axis] < 0)
     if sorted(axes) != [0, 1, 2] or [grid.shape[axis] for axis in axes] != list(target.shape):
         sizes = ["×".join(map(str, each.size)) for each in (grid, target)]
-        difference = f"has {sizes[0]} voxels where {first.path.name!r} has {sizes[1]}, or lies in another direction"
+        difference = f"has {sizes[0]} voxels where {target_name!r} has {sizes[1]}, or lies in another direction"
     else:
         corners = np.flip(_corner_voxels(grid).transpose(*axes, 3), flipped)
         apart = np.linalg.norm(corners - _corner_voxels(target), axis=-1).max()
         if apart <= _SAME_PLACE_MM:
             return axes, flipped
-        difference = f"lies up to {apart:.3g} mm from {first.path.name!r}"
-    raise InputError(f"The frames differ in geometry: {image.path.name!r} {difference}. Resample them to one grid.")
+        difference = f"lies up to {apart:.3g} mm from {target_name!r}"
+    raise InputError(f"The frames differ in geometry: {name!r} {difference}. Resample them to one grid.")
 
 
 def _corner_voxels(grid: Grid) -> np.ndarray:

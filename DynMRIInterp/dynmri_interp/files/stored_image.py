@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import limits
+from ..geometry import Grid
 from .access import Unreadable, damaged, reading
 
 FORMAT_VERSION = 1
@@ -58,6 +59,10 @@ class StoredImage:
         axes = self.ijk_to_ras[:3, :3]
         if not (np.abs(self.ijk_to_ras) < 1e12).all() or not np.linalg.det(axes):
             raise damaged("its voxel spacing, directions or origin are missing or zero")
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.shape[1:], self.ijk_to_ras)
 
     def load(self) -> np.ndarray:
         """The (volume, k, j, i) voxels, contiguous and in this machine's byte order."""

@@ -49,8 +49,8 @@ def given_timing(times: Sequence[float] | np.ndarray, count: int) -> Timing:
 def stored_timing(index: Index, count: int) -> Timing:
     if index.values is None:
         return _counted(count, "The scan does not give its frames' times.")
-    times, unit_in_values = _as_numbers(index.values)
-    if times is None or (index.is_text and (np.diff(times) <= 0).any()):
+    times = index_numbers(index)
+    if times is None:
         return _counted(count, "The scan's index values are text, not increasing times.")
     order = np.argsort(times, kind="stable")
     if (ties := np.flatnonzero(np.diff(times[order]) == 0)).size:
@@ -59,7 +59,7 @@ def stored_timing(index: Index, count: int) -> Timing:
             f"Frames {first} and {second} of the scan have the same time, {times[first]:g}. "
             "Remove one of them, or give the times yourself."
         )
-    unit, warnings = index.unit or unit_in_values, []
+    unit, warnings = index.unit or _as_numbers(index.values)[1], []
     if (np.diff(order) < 0).any():
         warnings.append(
             "The frames were not stored in the order of their times. They were sorted, and are numbered so."
@@ -67,6 +67,12 @@ def stored_timing(index: Index, count: int) -> Timing:
     if not unit and index.name == "time":
         warnings.append("The scan does not give the unit of its times.")
     return Timing(order, times[order], index.name, unit, tuple(warnings))
+
+
+def index_numbers(index: Index) -> np.ndarray | None:
+    """The index values as stored, if they are numbers that give the order."""
+    values, _ = _as_numbers(index.values or [""])
+    return None if values is None or (index.is_text and (np.diff(values) <= 0).any()) else values
 
 
 def _counted(count: int, reason: str) -> Timing:

@@ -1,0 +1,55 @@
+"""The poses of one bone over time, as a file gives them, and how they are matched to a scan's frames."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..images import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """(n, 4, 4) `poses` in RAS. `name` is the bone's or the file's; `times` and `acquired` are None if not stated."""
+
+    name: str
+    poses: np.ndarray
+    times: np.ndarray | None = None
+    acquired: np.ndarray | None = None
+
+
+def inverted(matrices: np.ndarray) -> np.ndarray:
+    """The true inverses, so that a matrix that is not rigid is still seen to be so."""
+    with np.errstate(all="ignore"):
+        if not (np.abs(np.linalg.det(matrices)) > 1e-9).all():
+            raise InputError("A pose is not a transform: it has no inverse. Give rigid transforms.")
+    return np.linalg.inv(matrices)
+
+
+def poses_at_frames(track: Track, scan: Scan) -> tuple[np.ndarray, list[str]]:
+    """One pose per frame of `scan`, and warnings. The track may also cover frames that were made in between."""
+    count = len(scan.times)
+    if track.times is None:
+        if len(track.poses) == count:
+            return track.poses, []
+        raise InputError(
+            f"{track.name!r} has {len(track.poses)} poses, but the scan has {count} frames. "
+            "Give one pose per frame, that of the frame that the bones were drawn on included."
+        )
+    rows = np.argsort(track.times)
+    if (np.diff(track.times[rows]) == 0).any():
+        raise InputError(f"{track.name!r} has two poses for the same time. Remove one, or give the times more digits.")
+    if track.acquired is not None and len(rows) != count:
+        rows = rows[track.acquired[rows]]
+    times = track.times[rows]
+    if len(rows) >= count:
+        nearest = np.abs(times - scan.times[:, None]).argmin(axis=1)
+        tolerance = np.diff(times).min(initial=np.ptp(scan.times)) / 10
+        if np.abs(times[nearest] - scan.times).max() <= tolerance and (nearest[0], nearest[-1]) == (0, len(rows) - 1):
+            return track.poses[rows[nearest]], []
+    if len(rows) == count:
+        return track.poses[rows], ["The supplied poses have other times than the scan. They were matched in order."]
+    raise InputError(
+        f"The {len(rows)} poses of {track.name!r} do not fit the scan's {count} frames, from time {scan.times[0]:g} to "
+        f"{scan.times[-1]:g}. Give one pose for each acquired frame."
+    )
