@@ -135,7 +135,8 @@ def _add_input_files(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
         help="Label maps, masks or .seg.nrrd files, on any grid. A 4D label map gives the bones in every frame.")
     add("--static", metavar="FILE", help="The static scan that the bones were drawn on.")
     add("--poses", nargs="+", action="extend", metavar="FILE",
-        help="Use these poses instead of tracking: a poses.csv, or Slicer, ITK or FLIRT transform files.")
+        help="Use these poses instead of tracking: a poses.csv, or a Slicer, ITK or FLIRT file or folder per bone.")
+    add("--frame-image", metavar="FILE", help="A frame as FLIRT saw it, if its voxel order is not the scan's.")
     # fmt: on
     return group
 
@@ -145,9 +146,11 @@ def _add_choices(group: argparse._ArgumentGroup) -> None:
     # fmt: off
     add("--select", nargs="+", action="extend", metavar="BONE", help="Use only these bones, by name or label value.")
     add("--series", metavar="SERIES", help="The DICOM series to read, where a folder has several.")
+    add("--static-series", metavar="SERIES", help="The same for the static scan.")
     add("--times", nargs="+", type=float, metavar="T",
         help="The time of each acquired frame, in seconds, instead of those in the file.")
-    add("--pose-format", metavar="FORMAT", help="The format of the pose files, where it cannot be told from them.")
+    add("--pose-format", metavar="FORMAT", help="The format of the poses: auto (default), csv, slicer, itk or flirt.")
+    add("--invert-poses", action="store_true", help="The poses come from registering each frame as the moving image.")
     # fmt: on
 
 

@@ -7,25 +7,37 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..jobs.analysis_files import validate_job
+from ..jobs.batch import SummaryRow, run_cohort
+from ..jobs.cohort import SUMMARY_NAME, read_cohort
+from ..jobs.faults import describe_fault
+from ..jobs.interrupts import stoppable
 from ..jobs.job import JOB_OPTIONS, Job
-from ..jobs.report import Report
-from ..jobs.run import run_job
+from ..jobs.report import Report, count_doubtful
+from ..jobs.run import SceneRequest, run_job
 from ..settings import Settings
 from .arguments import PROGRAM
-from .summary import count_doubtful, counted, run_summary
+from .summary import batch_summary, counted, run_summary, scan_summary
 from .terminal import Terminal
 
+FAULT = 1
 DOUBTFUL = 3
 
 
 @dataclass(frozen=True)
-class Invocation:
+class _Invocation:
     """`given` holds only the flags that were on the command line."""
 
     given: dict[str, Any]
     settings: Settings
     terminal: Terminal
     write_scene: Callable[..., object] | None
+
+    @property
+    def out(self) -> Path:
+        if not self.given["out"]:
+            raise InputError("--out is empty. Name a folder for the results.")
+        return Path(self.given["out"])
 
     @property
     def options(self) -> dict[str, Any]:
@@ -36,7 +48,7 @@ class Invocation:
         return {"overwrite": "overwrite" in self.given, "progress": self.terminal.progress}
 
     @property
-    def scene(self) -> tuple[Path, Callable[..., object]] | None:
+    def scene(self) -> SceneRequest | None:
         if "scene" not in self.given:
             return None
         path = Path(self.given["scene"])
@@ -50,22 +62,64 @@ class Invocation:
         return path, self.write_scene
 
 
-def execute(call: Invocation) -> int:
-    return {"run": _run}[call.given["command"]](call)
+def execute(given: dict[str, Any], settings: Settings, write_scene: Callable[..., object] | None) -> int:
+    command = {"run": _run, "demo": _demo, "validate": _validate, "batch": _batch}[given["command"]]
+    with stoppable() as check:
+        terminal = Terminal(check, quiet="quiet" in given)
+        try:
+            return command(_Invocation(given, settings, terminal, write_scene))
+        except (OSError, MemoryError) as fault:
+            terminal.fail(f"{describe_fault(fault)} No partial output was left.")
+            return FAULT
+        finally:
+            terminal.clear_bar()
 
 
-def _run(call: Invocation) -> int:
+def _run(call: _Invocation) -> int:
     start = time.perf_counter()
-    report = run_job(
-        Job.create(call.settings, **call.options), Path(call.given["out"]), scene=call.scene, **call.common
-    )
+    report = run_job(Job.create(call.settings, **call.options), call.out, scene=call.scene, **call.common)
     return _conclude(call, report, start)
 
 
-def _conclude(call: Invocation, report: Report, start: float) -> int:
-    call.terminal.say(*run_summary(report, call.given["out"], time.perf_counter() - start))
+def _demo(call: _Invocation) -> int:
+    from ..jobs.demo import PICTURE_NAME, run_demo
+
+    start = time.perf_counter()
+    code = _conclude(call, run_demo(call.out, call.settings, scene=call.scene, **call.common), start)
+    call.terminal.say(f"Open {call.out / PICTURE_NAME}, or play it in {call.out / 'report.html'}.")
+    return code
+
+
+def _validate(call: _Invocation) -> int:
+    out = call.out if "out" in call.given else None
+    report = validate_job(Job.create(call.settings, **call.options), out, **call.common)
+    call.terminal.say(*report["validation_summary"], *([f"Written to {out}."] if out else []))
     call.terminal.warn(*report["warnings"])
-    if "strict" in call.given and (doubtful := count_doubtful(report)):
-        call.terminal.complain(f"{PROGRAM}: error: {counted(doubtful, 'doubtful pose')}. Check them in the results.")
+    return 0
+
+
+def _batch(call: _Invocation) -> int:
+    def on_scan(row: SummaryRow) -> None:
+        (call.terminal.say if row["frames"] else call.terminal.complain)(scan_summary(row))
+
+    cohort = read_cohort(Path(call.given["cohort"]), call.settings, call.options)
+    call.terminal.warn(*cohort.warnings)
+    where: dict[str, Any] = {name: call.given.get(name) for name in ("workers", "scheduler")}
+    rows = run_cohort(cohort, call.out, on_scan=on_scan, **where, **call.common)
+    call.terminal.say(f"{batch_summary(rows)}. See {call.out / SUMMARY_NAME}.")
+    if not all(row["frames"] for row in rows):
+        return FAULT
+    return _verdict(call, sum(row["doubtful_poses"] for row in rows))
+
+
+def _conclude(call: _Invocation, report: Report, start: float) -> int:
+    call.terminal.say(*run_summary(report, call.out, time.perf_counter() - start))
+    call.terminal.warn(*report["warnings"])
+    return _verdict(call, count_doubtful(report))
+
+
+def _verdict(call: _Invocation, doubtful_poses: int) -> int:
+    if doubtful_poses and "strict" in call.given:
+        call.terminal.fail(f"{counted(doubtful_poses, 'doubtful pose')}. The results were written; check them.")
         return DOUBTFUL
     return 0

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from typing import TextIO
 
+from .arguments import PROGRAM
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 24
@@ -36,6 +38,9 @@ class Terminal:
 
     def complain(self, line: str) -> None:
         self._write_lines(sys.stderr, (line,))
+
+    def fail(self, message: str) -> None:
+        self.complain(f"{PROGRAM}: error: {message}")
 
     def progress(self, stage: str, fraction: float) -> None:
         self._check()

@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from .. import files
+from ..kernels.backends import announcing_compilation
 from ..pipeline import Interpolation
 from ..progress import Progress
 from .background import BackgroundWriter
 from .job import Job
 from .output_folder import OutputFolder
 
+SEQUENCE_NAME = "sequence.seq.nrrd"
 _STAGE = "Making frames"
 _FLOAT_BYTES = 4
 
@@ -36,19 +38,20 @@ def write_frame_files(folder: OutputFolder, interpolation: Interpolation, job: J
     count = len(interpolation.times)
     folder.claim(name for output in outputs for name in output.names)
     folder.require_space(count * sum(out.bytes_per_time for out in outputs if not out.names[0].endswith(".gz")))
+    finished = 0
+
+    def report(*_: object) -> None:
+        progress(_STAGE, finished / count)
+
     makers: dict[str, Callable[[float], np.ndarray]] = {
-        "high-resolution": lambda time: interpolation.high_resolution_frame(time).voxels,
+        "high-resolution": lambda time: interpolation.high_resolution_frame(time, progress=report).voxels,
         "displacement": interpolation.displacement_field,
         "jacobian": interpolation.jacobian_map,
         "disagreement": interpolation.disagreement_map,
         "weights": interpolation.weight_maps,
     }
-    finished = 0
-
-    def report(stage: str = _STAGE, _: float = 0) -> None:
-        progress(stage if stage.startswith("Compiling") else _STAGE, finished / count)
-
     with contextlib.ExitStack() as running:
+        progress = running.enter_context(announcing_compilation(interpolation.backend, progress))
         writers = [
             running.enter_context(BackgroundWriter(partial(out.write, [*map(folder.file, out.names)]), report))
             for out in outputs
@@ -83,7 +86,7 @@ def _plan(interpolation: Interpolation, job: Job) -> Iterator[_Output]:
             time_unit=scan.time_unit,
         )
 
-    yield _Output(["sequence.seq.nrrd"], sequence, "frame", frame_bytes)
+    yield _Output([SEQUENCE_NAME], sequence, "frame", frame_bytes)
     if job.nifti:
         yield _Output(["sequence.nii.gz"], sequence, "frame", frame_bytes)
     if job.numbered:

@@ -24,22 +24,33 @@ class Inputs:
 
 def read_inputs(job: Job, progress: Progress) -> Inputs:
     progress(_STAGE, 0)
-    dynamic = job.dynamic[0] if len(job.dynamic) == 1 else list(job.dynamic)
-    scan = files.read_sequence(dynamic, series=job.series, times=job.times or None)
+    scan = files.read_sequence(job.dynamic, series=job.series, times=job.times or None)
     progress(_STAGE, 0.6)
+    warnings = list(scan.warnings)
+    static = motion = None
     if any(map(files.has_frames, job.bones)):
-        return _with_bones_per_frame(job, scan, progress)
-    warnings: list[str] = []
-    bones = files.read_bones(list(job.bones), select=job.select or None, on_warning=warnings.append)
-    progress(_STAGE, 0.8)
-    static = files.read_volume(job.static[0]) if job.static else None
-    motion = files.read_poses(list(job.poses), scan, bones, format=job.pose_format) if job.poses else None
-    return Inputs(replace(scan, warnings=(*scan.warnings, *warnings)), bones, static, motion)
+        if job.static or job.poses:
+            raise InputError("Bones in every frame give the motion already. Leave out the static scan and the poses.")
+        per_frame = files.read_bones_per_frame(job.bones, select=job.select or None, on_warning=warnings.append)
+        motion = tracking.motion_from_segmentations(scan, per_frame, job.settings, progress=progress)
+        bones = per_frame[job.settings.reference_frame]
+    else:
+        bones = files.read_bones(job.bones, select=job.select or None, on_warning=warnings.append)
+        progress(_STAGE, 0.8)
+        if job.static:
+            static = files.read_volume(job.static, series=job.static_series)
+        if job.poses:
+            motion = _read_poses(job, scan, bones, static)
+    return Inputs(replace(scan, warnings=tuple(warnings)), bones, static, motion)
 
 
-def _with_bones_per_frame(job: Job, scan: Scan, progress: Progress) -> Inputs:
-    if job.static or job.poses:
-        raise InputError("Bones segmented in every frame give the motion already. Leave out the static scan and poses.")
-    bones_per_frame = files.read_bones_per_frame(list(job.bones), select=job.select or None)
-    motion = tracking.motion_from_segmentations(scan, bones_per_frame, job.settings, progress=progress)
-    return Inputs(scan, bones_per_frame[job.settings.reference_frame], motion=motion)
+def _read_poses(job: Job, scan: Scan, bones: list[Bone], static: Volume | None) -> Motion:
+    return files.read_poses(
+        job.poses,
+        scan,
+        bones,
+        format=job.pose_format,
+        invert=job.invert_poses,
+        static=static,
+        frame_image=job.frame_image[0] if job.frame_image else None,
+    )

@@ -9,11 +9,11 @@ from typing import Any, Self
 from ..errors import InputError
 from ..settings import Settings
 
-PathLike = str | os.PathLike[str]
-Paths = PathLike | Iterable[PathLike]
-
 VOLUME_FORMATS = ("nrrd", "nii", "nii.gz")
-FILE_FIELDS = ("dynamic", "bones", "static", "poses")
+FILE_FIELDS = ("dynamic", "bones", "static", "poses", "frame_image")
+NAME_FIELDS = ("select", "kinematics")
+NUMBER_FIELDS = ("times", "anatomical_axes")
+SWITCH_FIELDS = ("invert_poses", "nifti", "numbered", "validate", "report")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +25,10 @@ class Job:
     static: tuple[str, ...] = ()
     poses: tuple[str, ...] = ()
     pose_format: str = "auto"
+    invert_poses: bool = False
+    frame_image: tuple[str, ...] = ()
     series: str | None = None
+    static_series: str | None = None
     times: tuple[float, ...] = ()
     select: tuple[str, ...] = ()
 
@@ -43,8 +46,10 @@ class Job:
     def __post_init__(self) -> None:
         if not self.dynamic or not self.bones:
             raise InputError("A run needs a dynamic scan and its bones. Give a file for each.")
-        if len(self.static) > 1:
-            raise InputError(f"There are {len(self.static)} static scans. Give one.")
+        if not self.poses and (self.invert_poses or self.frame_image or self.pose_format != "auto"):
+            raise InputError("There are options for reading poses, but no poses. Give their files too.")
+        if not self.static and self.static_series:
+            raise InputError("There is a series for the static scan, but no static scan. Give its folder too.")
         if self.volume_format not in VOLUME_FORMATS:
             raise InputError(f"There is no volume format {self.volume_format!r}. Use: {', '.join(VOLUME_FORMATS)}.")
         if len(self.kinematics) not in (0, 2):
@@ -59,10 +64,7 @@ class Job:
     @classmethod
     def create(cls, settings: Settings | None, **options: Any) -> Self:
         """A job from values as callers have them: one path or many, lists, arrays, and None for "not given"."""
-        if unknown := sorted(options.keys() - set(JOB_OPTIONS)):
-            raise InputError(f"There is no option {unknown[0]!r}. Use Settings, or one of: {', '.join(JOB_OPTIONS)}.")
-        plain = {name: _plain(name, value) for name, value in options.items() if value is not None}
-        return cls(settings=settings or Settings(), **plain)
+        return cls(settings=settings or Settings(), **plain_options(options))
 
     @property
     def input_paths(self) -> list[Path]:
@@ -72,17 +74,24 @@ class Job:
 JOB_OPTIONS = tuple(entry.name for entry in fields(Job) if entry.name != "settings")
 
 
+def plain_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that are given, in the types of `Job`'s fields."""
+    if unknown := sorted(options.keys() - set(JOB_OPTIONS)):
+        raise InputError(f"There is no option {unknown[0]!r}. Use Settings, or one of: {', '.join(JOB_OPTIONS)}.")
+    return {name: _plain(name, value) for name, value in options.items() if value is not None}
+
+
 def _plain(name: str, value: Any) -> Any:
     if name in FILE_FIELDS:
         return tuple(map(os.fspath, _flattened(value)))
-    if name in ("select", "kinematics"):
+    if name in NAME_FIELDS:
         return tuple(map(str, _flattened(value)))
-    if name in ("times", "anatomical_axes"):
+    if name in NUMBER_FIELDS:
         try:
             return tuple(map(float, _flattened(value)))
         except (TypeError, ValueError):
             raise InputError(f"The option {name} cannot be {value!r}. Give numbers.") from None
-    return bool(value) if name in ("nifti", "numbered", "validate", "report") else str(value)
+    return bool(value) if name in SWITCH_FIELDS else str(value)
 
 
 def _flattened(value: Any) -> list[Any]:

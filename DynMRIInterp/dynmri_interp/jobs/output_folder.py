@@ -19,7 +19,13 @@ class OutputFolder:
     """Write through `file` and `scene_file`, then `publish`. Get one from `open_output_folder`."""
 
     def __init__(
-        self, path: Path, command: str, overwrite: bool, inputs: Iterable[Path], cleanup: contextlib.ExitStack
+        self,
+        path: Path,
+        command: str,
+        overwrite: bool,
+        inputs: Iterable[Path],
+        in_place: bool,
+        cleanup: contextlib.ExitStack,
     ) -> None:
         self.path = path
         self._command = command
@@ -32,7 +38,7 @@ class OutputFolder:
         if path.exists() and not path.is_dir():
             raise InputError(f"The output folder {path} is a file. Choose another name.")
         clear_leftovers(path)
-        self._is_new = not path.exists()
+        self._is_new = not (in_place or path.exists())
         workspace_path = workspace_beside(path) if self._is_new else path / WORKSPACE_NAME
         self._workspace = cleanup.enter_context(open_workspace(workspace_path, path))
         self.claim([REPORT_NAME])
@@ -134,11 +140,14 @@ class OutputFolder:
 
 @contextlib.contextmanager
 def open_output_folder(
-    path: Path, command: str, *, overwrite: bool, inputs: Sequence[Path] = ()
+    path: Path, command: str, *, overwrite: bool, inputs: Sequence[Path] = (), in_place: bool = False
 ) -> Iterator[OutputFolder]:
-    """Reserve `path` for the results of `command`. Leaving the block without `publish` leaves everything as it was."""
+    """Reserve `path` for the results of `command`. Leaving the block without `publish` leaves everything as it was.
+
+    With `in_place` a new folder is made at once, so that other results can be put into it meanwhile.
+    """
     with contextlib.ExitStack() as cleanup:
-        yield OutputFolder(path.resolve(), command, overwrite, inputs, cleanup)
+        yield OutputFolder(path.resolve(), command, overwrite, inputs, in_place, cleanup)
 
 
 def clear_leftovers(folder: Path) -> None:

@@ -60,6 +60,15 @@ def describe_interpolation(interpolation: "Interpolation") -> Report:
     }
 
 
+def count_doubtful(report: Report) -> int:
+    return len({(doubt["frame"], doubt["bone"]) for doubt in report["quality"]["doubtful_poses"]})
+
+
+def lowest_quality(report: Report) -> float | None:
+    figures = (figure for frame in report["quality"]["tracking"] or () for figure in frame)
+    return min((figure for figure in figures if figure is not None), default=None)
+
+
 def plain_json(value: Any) -> Any:
     """`value` as it comes back from strict JSON: lists for arrays and tuples, None for NaN and infinity."""
     if hasattr(value, "tolist"):
