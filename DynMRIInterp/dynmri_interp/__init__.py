@@ -21,7 +21,7 @@ _EXPORTS = {
     "polyrigid.weights": ("bone_weights",),
     "tracking": ("correct_motion", "motion_from_segmentations", "track_bones"),
     "pipeline": ("Interpolation", "interpolate"),
-    "analysis": ("joint_kinematics", "validate", "write_report"),
+    "analysis": ("Kinematics", "Validation", "joint_kinematics", "validate", "write_report"),
     "files": ("read_bones", "read_poses", "read_sequence", "read_volume", "write_sequence"),
     "jobs": ("run_batch", "run_files"),
 }

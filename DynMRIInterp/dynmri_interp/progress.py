@@ -4,6 +4,12 @@ from collections.abc import Callable
 
 Progress = Callable[[str, float], None]
 """Called on the caller's thread with a stage's name and its finished share (0 to 1). Raises `Cancelled` to stop."""
+Report = Callable[[float], None]
+"""A `Progress` within one stage."""
+
+
+def unheard(fraction: float) -> None:
+    """The `Report` of a caller that does not listen."""
 
 
 def silent(stage: str, fraction: float) -> None:

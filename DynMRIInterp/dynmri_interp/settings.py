@@ -67,8 +67,9 @@ class Settings:
         "smooth", str, "Method", "Bone path", "A smooth curve through all poses, or a steady motion in each gap.",
         choices=("smooth", "geodesic"))
     synthesis: str = _option(
-        "two-sided", str, "Method", "Source frames", "Blend both neighbouring frames, or warp the earlier one only.",
-        choices=("two-sided", "one-sided"))
+        "two-sided", str, "Method", "Source frames",
+        "Blend both neighbouring frames, warp the earlier one only, or weigh four frames (slower, with less noise).",
+        choices=("two-sided", "one-sided", "multi-frame"))
     soft_tissue: bool = _option(
         False, bool, "Method", "Follow soft tissue", "Also estimate how tissue moves that does not follow the bones.")
     weights: str = _option(

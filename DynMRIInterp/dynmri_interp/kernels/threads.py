@@ -2,14 +2,18 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
+
+from ..progress import Report, unheard
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _REPORT_SECONDS = 0.1
+_WORKER_NAME = "dynmri-interp-pool"
 
 
 def thread_count(requested: int) -> int:
@@ -20,19 +24,21 @@ def thread_count(requested: int) -> int:
 @functools.cache
 def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
-    return ThreadPoolExecutor(threads, thread_name_prefix="dynmri-interp")
+    return ThreadPoolExecutor(threads, thread_name_prefix=_WORKER_NAME)
 
 
 def parallel_map(
     work: Callable[[Item], Result],
     items: Iterable[Item],
     threads: int,
-    report: Callable[[float], None] = lambda share: None,
+    report: Report = unheard,
 ) -> list[Result]:
-    """`[work(item) for item in items]` on `threads` threads (0: every core). `work` must not call this function.
+    """`[work(item) for item in items]` on `threads` threads (0: every core).
 
     `report` hears the finished share on the calling thread, ten times a second. If it raises, no further item starts.
     """
+    if threading.current_thread().name.startswith(_WORKER_NAME):
+        return [work(item) for item in items]  # Waiting for the pool from inside it could wait for ever.
     pool = _pool(thread_count(threads), os.getpid())
     futures = [pool.submit(work, item) for item in items]
     try:

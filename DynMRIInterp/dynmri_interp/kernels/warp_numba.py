@@ -1,6 +1,6 @@
 """`WarpKernels` in numba.
 
-Each kernel takes a chunk of points through a loop that the compiler vectorises (arithmetic) and then through one that it
+Each kernel takes a chunk of points through a loop that the compiler vectorises (arithmetic), then through one that it
 cannot (look-ups). The look-ups read whole SIMD registers, which numba can only express as LLVM instructions.
 """
 

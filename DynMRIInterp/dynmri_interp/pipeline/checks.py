@@ -29,9 +29,9 @@ class Folds:
 
 def measure_folds(maker: FrameMaker, made_times: np.ndarray, progress: Progress) -> Folds:
     """Folds grow with the length of a warp, so in each gap the longest warp to each neighbour is measured."""
-    gap_of_time = np.searchsorted(maker.timeline.knots, made_times) - 1
+    gap_of_time = maker.timeline.gaps_of(made_times)
     gaps = np.unique(gap_of_time).tolist()
-    two_sided = maker.model.settings.synthesis == "two-sided"
+    two_sided = maker.model.settings.synthesis != "one-sided"
     smallest, share, folded_gaps = 1.0, 0.0, []
     for number, gap in enumerate(gaps):
         times = made_times[gap_of_time == gap]
@@ -48,7 +48,7 @@ def measure_folds(maker: FrameMaker, made_times: np.ndarray, progress: Progress)
 def jacobian_map(maker: FrameMaker, time: float, side: int, progress: Progress) -> np.ndarray:
     """The Jacobian of the warp to the earlier (0) or later (1) neighbour."""
     progress(_CHECKING, side / 2)
-    moment = maker.moment(time, two_sided=bool(side))
+    moment = maker.moment(time, source_count=side + 1)
     sources = maker.fill(lambda points: moment.sources(points)[side], 3, report=lambda _: progress(_CHECKING, side / 2))
     return jacobian_determinants(sources, maker.grid, maker.threads)
 

@@ -1,84 +1,153 @@
 """Frames and maps at any time, from the acquired frames and the poses."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Grid, translation
+from ..geometry import Grid, move_points, translation
 from ..images import Scan
+from ..motion import Motion
+from ..polyrigid import multi_frame
 from ..polyrigid.blocks import fill_grid, for_each_block
 from ..polyrigid.deformation import Deformation, PolyrigidModel
+from ..polyrigid.soft_tissue import Correction, Gap, Neighbourhood, SoftTissue
 from ..polyrigid.spline import spline_coefficients
 from ..polyrigid.synthesis import blend, store
 from ..polyrigid.trajectory import Trajectory
+from ..progress import Report, unheard
 from .timeline import Timeline
 
-Report = Callable[[float], None]
+SOURCE_COUNTS = {"one-sided": 1, "two-sided": 2, "multi-frame": 4}
+# A much shorter gap says little about the long one beside it, and its errors would be magnified.
+_SHORTEST_OUTER_GAP = 1 / 3
 
 
 @dataclass(frozen=True)
 class Moment:
-    """One output time: the acquired `frames` that it is made from, their `shares`, and the way to them."""
+    """One output time: the acquired `frames` that it is made from, its `share` of the gap, and the way to them."""
 
-    frames: tuple[int, ...]
-    shares: tuple[float, ...]
+    frames: Sequence[int]
+    share: float
     deformation: Deformation
+    correction: Correction | None
 
     def sources(self, points: np.ndarray) -> list[np.ndarray]:
-        return self.deformation.sources(points, self.deformation.distances(points))
+        distances = self.deformation.distances(points)
+        sources = self.deformation.sources(points, distances)
+        if self.correction is not None:
+            self.correction.add_to(sources, points, distances)
+        return sources
 
 
 class FrameMaker:
-    """Works in coordinates centred on the scan (`grid`), where float32 resolves a hundred-thousandth of a millimetre."""
+    """Works in coordinates centred on the scan (`grid`), where float32 resolves about 1e-5 mm."""
 
-    def __init__(self, scan: Scan, model: PolyrigidModel, poses: np.ndarray) -> None:
+    def __init__(self, scan: Scan, model: PolyrigidModel, motion: Motion) -> None:
         settings = model.settings
         self.scan, self.model, self.threads = scan, model, settings.threads
         self.ras_to_local = translation(-scan.grid.center)
         self.grid = Grid(scan.grid.shape, self.ras_to_local @ scan.ijk_to_ras)
         self.timeline = Timeline(scan.times, settings.cyclic)
-        knot_poses = poses[self.timeline.frame_of_knot]
+        knot_poses = motion.poses[self.timeline.frame_of_knot]
         smooth = settings.trajectory == "smooth"
         self.trajectory = Trajectory(self.timeline.knots, knot_poses, model.centers, smooth, settings.cyclic)
+        self._frame_poses = self.ras_to_local @ motion.poses
+        self._doubtful_frames = {doubt.frame for doubt in motion.doubts}
         self._to_ijk = self.grid.ras_to_ijk
-        self._spline = functools.lru_cache(2)(
+        self._spline = functools.lru_cache(max(2, SOURCE_COUNTS[settings.synthesis]))(
             lambda frame: spline_coefficients(scan.frames[frame], model.kernels, settings.threads)
         )
+        self._tissue = SoftTissue(model, self.grid, self._gaps()) if settings.soft_tissue else None
 
     def local_poses(self, *times: float) -> np.ndarray:
         return self.ras_to_local @ self.trajectory.poses_at(self.timeline.snapped(np.array(times)))
 
-    def moment(self, time: float, two_sided: bool) -> Moment:
+    def prepare(self, made_times: np.ndarray, report: Report) -> None:
+        """Do the slow work that frames at these times need."""
+        if self._tissue is not None:
+            arounds = [self._neighbourhood(gap)[0] for gap in np.unique(self.timeline.gaps_of(made_times)).tolist()]
+            gaps = {gap for around in arounds for gap in (around.gap, around.before, around.after) if gap is not None}
+            self._tissue.prepare(sorted(gaps), report)
+
+    def moment(self, time: float, source_count: int) -> Moment:
+        """The way to the earlier frame, and with a higher `source_count` to the later and the outer ones."""
         knot, share = self.timeline.locate(time)
-        knots = [knot, knot + 1] if two_sided and share else [knot]
-        poses = self.local_poses(time, *self.timeline.knots[knots])
-        weight_poses = poses[1] if self.model.settings.weights_at == "earlier" else None
-        frames = tuple(self.timeline.frame_of_knot[knots].tolist())
-        return Moment(frames, (1 - share, share), Deformation(self.model, poses[0], poses[1:], weight_poses))
+        around, frames, times = self._neighbourhood(knot) if share else (None, [self.timeline.frame_of_knot[knot]], [])
+        (poses,), source_poses = self.local_poses(time), self._frame_poses[frames[:source_count]]
+        weight_poses = source_poses[0] if self.model.settings.weights_at == "earlier" else None
+        deformation, correction = Deformation(self.model, poses, source_poses, weight_poses), None
+        if self._tissue is not None and around is not None:
+            correction = self._tissue.correction(around, np.array(times) - time, poses, deformation)
+        return Moment(frames[:source_count], share, deformation, correction)
 
-    def sampler(self, moment: Moment) -> Callable[[np.ndarray], list[np.ndarray]]:
-        """A function from points to what `sample_spline` finds for them in each of the moment's frames."""
+    def sampler(self, moment: Moment) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+        """A function from the moment's sources to what `sample_spline` finds at them."""
         splines, sample = [self._spline(frame) for frame in moment.frames], self.model.kernels.sample_spline
-        return lambda points: [
-            sample(spline, self._to_ijk, source) for spline, source in zip(splines, moment.sources(points), strict=True)
-        ]
+        return lambda sources: [sample(splines[n], self._to_ijk, source) for n, source in enumerate(sources)]
 
-    def frame(self, time: float, report: Report = lambda share: None) -> np.ndarray:
+    def frame(self, time: float, report: Report = unheard) -> np.ndarray:
         knot, share = self.timeline.locate(time)
         if not share:
             return self.scan.frames[self.timeline.frame_of_knot[knot]].copy()
-        moment = self.moment(time, self.model.settings.synthesis == "two-sided")
-        samples_at, frame = self.sampler(moment), np.empty(self.grid.shape, self.scan.frames.dtype)
+        moment = self.moment(time, SOURCE_COUNTS[self.model.settings.synthesis])
+        sample, frame = self.sampler(moment), np.empty(self.grid.shape, self.scan.frames.dtype)
+        if self.model.settings.synthesis == "multi-frame":
+            store(self._from_many_frames(moment, report), frame)
+            return frame
 
         def work(span: slice, points: np.ndarray) -> None:
-            store(blend(samples_at(points), moment.shares), frame.reshape(-1)[span])
+            store(blend(sample(moment.sources(points)), (1 - share, share)), frame.reshape(-1)[span])
 
         for_each_block(self.grid, work, self.threads, report)
         return frame
 
     def fill(
-        self, values_at: Callable[[np.ndarray], np.ndarray], *channels: int, report: Report = lambda share: None
+        self, values_at: Callable[[np.ndarray], np.ndarray], *channels: int, report: Report = unheard
     ) -> np.ndarray:
         return fill_grid(self.grid, values_at, channels, self.threads, report)
+
+    def _from_many_frames(self, moment: Moment, report: Report) -> np.ndarray:
+        sample, to_ijk = self.sampler(moment), self._to_ijk.astype(np.float32)
+
+        def samples_and_indices(points: np.ndarray) -> np.ndarray:
+            sources = moment.sources(points)
+            return np.concatenate([sample(sources), move_points(to_ijk, np.array(sources))], axis=1)
+
+        samples = self.fill(samples_and_indices, len(moment.frames), 5, report=report)
+        return multi_frame.combine(list(samples), moment.share, self.grid, self._clipping_level)
+
+    @functools.cached_property
+    def _clipping_level(self) -> float:
+        return multi_frame.clipping_level(self.scan.frames)
+
+    def _gaps(self) -> list[Gap]:
+        knots, frames = self.timeline.knots, self.timeline.frame_of_knot
+        middles = self.local_poses(*(knots[:-1] + knots[1:]) / 2)
+        return [
+            Gap((self.scan.frames[earlier], self.scan.frames[later]), self._frame_poses[[earlier, later]], middle)
+            for earlier, later, middle in zip(frames[:-1], frames[1:], middles, strict=True)
+        ]
+
+    def _neighbourhood(self, gap: int) -> tuple[Neighbourhood, list[int], list[float]]:
+        """The gaps around a gap, and their frames and times in the order earlier, later, before, after."""
+        durations = np.diff(self.timeline.knots)
+        frames, times = (
+            self.timeline.frame_of_knot[gap : gap + 2].tolist(),
+            self.timeline.knots[gap : gap + 2].tolist(),
+        )
+        outer_gaps: list[int | None] = []
+        for end, direction in enumerate((-1, 1)):
+            outer = (gap + direction) % len(durations)
+            frame = int(self.timeline.frame_of_knot[outer + end])
+            usable = (
+                (outer == gap + direction or self.model.settings.cyclic)
+                and frame not in (*frames, *self._doubtful_frames)
+                and durations[outer] >= _SHORTEST_OUTER_GAP * durations[gap]
+            )
+            outer_gaps.append(outer if usable else None)
+            if usable:
+                frames.append(frame)
+                times.append(times[end] + direction * durations[outer])
+        return Neighbourhood(gap, *outer_gaps), frames, times

@@ -12,7 +12,8 @@ from ..polyrigid.blocks import for_each_block
 from ..polyrigid.deformation import Deformation
 from ..polyrigid.spline import spline_coefficients
 from ..polyrigid.synthesis import store
-from .frame_maker import FrameMaker, Report
+from ..progress import Report
+from .frame_maker import FrameMaker
 
 
 def high_resolution_grid(scan_grid: Grid, static_grid: Grid, spacing: float | None) -> Grid:

@@ -1,5 +1,6 @@
 """The result of a run."""
 
+import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -21,10 +22,10 @@ _MAKING = "Making frames"
 
 
 class Interpolation:
-    """The motion of a scan at every time. Frames are made when they are asked for, and not kept. Get it from `interpolate`.
+    """The motion of a scan at every time, as `interpolate` returns it. Frames are made on request, and not kept.
 
     `times` (N,) are the output times, `acquired` (N,) marks the acquired ones and `poses` is (N, bone, 4, 4).
-    `warnings` are sentences for the user. Images are (k, j, i) arrays on the scan's grid. Methods take any time in the scan.
+    `warnings` are sentences for the user. Images are (k, j, i) on the scan's grid. Methods take any time in the scan.
     """
 
     def __init__(
@@ -39,11 +40,13 @@ class Interpolation:
         self.scan, self.bones, self.settings, self.static, self.motion = scan, tuple(bones), settings, static, motion
         self.backend = resolve_backend(settings.backend)
         self.times, self.acquired = output_times(scan.times, settings)
-        self._maker = FrameMaker(scan, PolyrigidModel(bones, settings, progress), motion.poses)
+        self._maker = FrameMaker(scan, PolyrigidModel(bones, settings, progress), motion)
         self._static_warper = None if static is None else StaticWarper(self._maker, static)
         self.poses = self.poses_at(self.times)
 
-        folds = checks.measure_folds(self._maker, self.times[~self.acquired], progress)
+        made_times = self.times[~self.acquired]
+        self._maker.prepare(made_times, lambda share: progress("Following soft tissue", share))
+        folds = checks.measure_folds(self._maker, made_times, progress)
         self.smallest_jacobian, self.folded_share = folds.smallest_jacobian, folds.share
         on_static_grid = settings.high_resolution and settings.high_resolution_spacing is None
         self.warnings = (
@@ -64,9 +67,9 @@ class Interpolation:
         """The frames at `times`, one at a time, in the scan's voxel type."""
         progress = progress or silent
         for number, time in enumerate(self.times):
-            listener = portion(progress, _MAKING, number, len(self.times))
-            listener(_MAKING, 0)
-            yield self._maker.frame(time, lambda share, listener=listener: listener(_MAKING, share))  # type: ignore[misc]
+            report = functools.partial(portion(progress, _MAKING, number, len(self.times)), _MAKING)
+            report(0)
+            yield self._maker.frame(time, report)
         progress(_MAKING, 1)
 
     def frame_at(self, time: float) -> np.ndarray:
@@ -83,14 +86,15 @@ class Interpolation:
         return self._warper().frame(time, lambda share: (progress or silent)("Making high-resolution frames", share))
 
     def displacement_field(self, time: float) -> np.ndarray:
-        """(k, j, i, 3) RAS millimetres from each voxel to where it lay in the last acquired frame at or before `time`."""
-        moment = self._maker.moment(time, two_sided=False)
+        """(k, j, i, 3) RAS mm from each voxel to where it lay in the last acquired frame at or before `time`."""
+        moment = self._maker.moment(time, source_count=1)
         return np.ascontiguousarray(np.moveaxis(self._maker.fill(lambda x: moment.sources(x)[0] - x, 3), 0, -1))
 
     def warped_frame(self, time: float) -> np.ndarray:
         """That acquired frame, resampled through `displacement_field`, as float32."""
-        samples_at = self._maker.sampler(self._maker.moment(time, two_sided=False))
-        return self._maker.fill(lambda points: samples_at(points)[0][0])
+        moment = self._maker.moment(time, source_count=1)
+        sample = self._maker.sampler(moment)
+        return self._maker.fill(lambda points: sample(moment.sources(points))[0][0])
 
     def jacobian_map(self, time: float) -> np.ndarray:
         """The Jacobian determinant of `displacement_field`'s map: 1 keeps the volume, and 0 or less is a fold."""
@@ -98,15 +102,16 @@ class Interpolation:
 
     def weight_maps(self, time: float) -> np.ndarray:
         """(bone, k, j, i): each bone's share in the motion of each voxel."""
-        deformation, field = self._maker.moment(time, two_sided=False).deformation, self._maker.model.field
+        deformation, field = self._maker.moment(time, source_count=1).deformation, self._maker.model.field
         return self._maker.fill(lambda points: field.weights(deformation.distances(points)), len(self.bones))
 
     def disagreement_map(self, time: float) -> np.ndarray:
-        """The absolute difference of the two warped neighbours; zero in acquired frames and where only one is in view."""
-        samples_at = self._maker.sampler(self._maker.moment(time, two_sided=True))
+        """How much the two warped neighbours differ; zero in acquired frames and where one is out of view."""
+        moment = self._maker.moment(time, source_count=2)
+        sample = self._maker.sampler(moment)
 
         def difference(points: np.ndarray) -> np.ndarray:
-            samples = samples_at(points)
+            samples = sample(moment.sources(points))
             return np.abs(samples[0][0] - samples[-1][0]) * (np.maximum(samples[0][1], samples[-1][1]) <= 0.5)
 
         return self._maker.fill(difference)

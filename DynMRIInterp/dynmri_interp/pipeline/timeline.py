@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import InputError
 from ..settings import Settings
 
-# A time this close to an acquired one, as a share of the shortest gap, is that one: file headers round times to float32.
+# A time this close to an acquired one, as a share of the shortest gap, is that one: headers round times to float32.
 _SAME_TIME = 1e-4
 _MOST_TIMES = 1_000_000
 
@@ -21,7 +21,7 @@ class Timeline:
         self.frame_of_knot = np.arange(len(self.knots)) % len(times)
 
     def snapped(self, times: np.ndarray) -> np.ndarray:
-        """`times`, with those that all but equal an acquired time made equal to it. Times outside the scan are refused."""
+        """`times`, with those that all but equal an acquired time set to it. Times outside the scan are refused."""
         times = np.atleast_1d(np.asarray(times, dtype=float))
         nearest = self.knots[np.searchsorted((self.knots[:-1] + self.knots[1:]) / 2, times)]
         times = np.where(np.abs(times - nearest) <= _SAME_TIME * np.diff(self.knots).min(), nearest, times)
@@ -32,6 +32,10 @@ class Timeline:
                 f"Give times from {self.knots[0]:g} to {self.knots[-1]:g}."
             )
         return times
+
+    def gaps_of(self, made_times: np.ndarray) -> np.ndarray:
+        """The gap, counted from 0, that each of these times lies inside."""
+        return np.searchsorted(self.knots, made_times) - 1
 
     def locate(self, time: float) -> tuple[int, float]:
         """The last knot at or before `time`, and the share of the gap after it that has passed."""

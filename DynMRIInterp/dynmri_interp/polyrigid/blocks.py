@@ -6,6 +6,7 @@ import numpy as np
 
 from ..geometry import Grid
 from ..kernels.threads import parallel_map
+from ..progress import Report, unheard
 
 # Large enough that Python's share of the time is small. Fixed, so that results do not depend on the thread count.
 BLOCK_POINTS = 32_768
@@ -15,7 +16,7 @@ def for_each_block(
     grid: Grid,
     work: Callable[[slice, np.ndarray], None],
     threads: int,
-    report: Callable[[float], None] = lambda share: None,
+    report: Report = unheard,
 ) -> None:
     """Call `work(span, points)` with each span of the flattened grid and its float32 (3, P) voxel centres."""
     slices, rows, columns = grid.shape
@@ -37,7 +38,7 @@ def fill_grid(
     values_at: Callable[[np.ndarray], np.ndarray],
     channels: tuple[int, ...],
     threads: int,
-    report: Callable[[float], None] = lambda share: None,
+    report: Report = unheard,
 ) -> np.ndarray:
     """The float32 (*channels, k, j, i) array of `values_at(points)`."""
     result = np.empty((*channels, int(np.prod(grid.shape))), np.float32)

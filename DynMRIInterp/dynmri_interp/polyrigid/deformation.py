@@ -38,7 +38,7 @@ class PolyrigidModel:
 
 
 class Deformation:
-    """From the bones at `poses` (B, 4, 4) to the bones at each of `source_poses` (S, B, 4, 4), and the tissue with them.
+    """Carries points with the bones, from `poses` (B, 4, 4) to each of `source_poses` (S, B, 4, 4).
 
     The weights are those of the bones at `weight_poses`, by default `poses`. Points are float32, so the poses should
     lead to coordinates whose origin is near the bones.

@@ -30,7 +30,7 @@ def polyrigid_points(
 ) -> np.ndarray:
     """exp(t · Σ weight · log transform) · point, for (3, P) points, (B, P) weights and (B, 4, 4) transforms.
 
-    The result is (3, P), float32 if the points are and else float64. The weights are used as given: normalise them first.
+    The result is (3, P): float32 if the points are, else float64. Weights are used as given, so normalise them first.
     The transforms may scale and shear. `method` is as in `exp_map`; `backend` and `threads` are as in `Settings`.
     """
     Settings(exponential=method, backend=backend, threads=threads)

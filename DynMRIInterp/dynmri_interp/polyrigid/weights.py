@@ -10,6 +10,7 @@ from ..kernels.backends import resolve_backend
 from ..kernels.threads import parallel_map
 from ..kernels.warp import warp_kernels
 from ..lie import se3
+from ..progress import Report, unheard
 from ..settings import Settings
 from .distance import distance_table
 
@@ -20,9 +21,7 @@ _TOUCHING_MM2 = 1e-8
 class WeightField:
     """Distances to the bones and the weights that follow from them, for the bones in any poses."""
 
-    def __init__(
-        self, bones: Sequence[Bone], settings: Settings, report: Callable[[float], None] = lambda share: None
-    ) -> None:
+    def __init__(self, bones: Sequence[Bone], settings: Settings, report: Report = unheard) -> None:
         self._settings = settings
         self._kernels = warp_kernels(resolve_backend(settings.backend))
         tables = parallel_map(distance_table, bones, settings.threads, report)

@@ -1,0 +1,79 @@
+"""Making a frame from up to four warped frames, each weighted by how reliable it is at each voxel.
+
+Brightness and shapes come from the two neighbours, as in the plain blend. Only fine detail is weighed anew, and only
+between samples of the same tissue in different frames: no voxel is ever averaged with the one beside it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry import Grid
+from .pyramid import smoothed, voxel_unit
+from .synthesis import blend, presence
+
+_WINDOW = 2.0
+_BRIGHTNESS_WINDOW = 6.0
+_FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1], np.float32) / np.float32(np.sqrt(70))
+# A scan is clipped if this share of its voxels has exactly the highest value.
+_CLIPPED_SHARE = 1e-3
+
+
+def clipping_level(frames: np.ndarray) -> float:
+    """The value at which the scan's brightest parts were cut off, or infinity."""
+    highest = max(np.fmax.reduce(frame, axis=None) for frame in frames)
+    count = sum(np.count_nonzero(frame == highest) for frame in frames)
+    return float(highest) if highest > 0 and count > _CLIPPED_SHARE * frames.size else np.inf
+
+
+def combine(samples: Sequence[np.ndarray], share: float, grid: Grid, ceiling: float) -> np.ndarray:
+    """The frame at `share` of the gap, from the earlier, the later and any outer frames.
+
+    Each sample is (5, k, j, i): the two rows of `sample_spline`, then the (i, j, k) indices that it was taken at.
+    """
+    if ceiling < np.inf:
+        _restore_clipped(samples[0][0], samples[1][0], grid, ceiling)
+    plain = blend([sample[:2] for sample in samples[:2]], (1 - share, share))
+    noise = _noise_variance(samples[0][0] - samples[1][0], plain, grid)
+    finest = _finest_detail(plain, noise, grid)
+    change, total = np.zeros_like(plain), np.zeros_like(plain)
+    for number, sample in enumerate(samples):
+        difference = sample[0] - plain
+        variance = np.full_like(plain, noise)
+        for axis, energy in finest.items():
+            # Detail at the limit of the grid is known at the voxel centres, and lost halfway between them.
+            fraction = sample[2 + axis] - np.floor(sample[2 + axis])
+            variance += 4 * fraction * (1 - fraction) * energy
+        if number > 1:
+            variance += 2 * np.maximum(smoothed(difference * difference, grid, _WINDOW) - 2 * variance, 0)
+        # Outer frames count as much as the neighbours in the middle of the gap, and not at all at its ends.
+        weight = presence(sample[1], (1 - share, share)[number] if number < 2 else 2 * share * (1 - share)) / variance
+        change += weight * (difference - smoothed(difference, grid, _WINDOW))
+        total += weight
+    return np.minimum(plain + change / total, np.float32(ceiling))
+
+
+def _restore_clipped(earlier: np.ndarray, later: np.ndarray, grid: Grid, ceiling: float) -> None:
+    """Where only one neighbour is clipped, raise it to what the other one and the change in brightness predict."""
+    clipped = [image >= 0.98 * ceiling for image in (earlier, later)]
+    intact = ~(clipped[0] | clipped[1])
+    means = [smoothed(np.abs(image) * intact, grid, _BRIGHTNESS_WINDOW) + 1e-5 * ceiling for image in (earlier, later)]
+    gain = means[1] / means[0]
+    np.maximum(earlier, later / gain, out=earlier, where=clipped[0] & ~clipped[1])
+    np.maximum(later, earlier * gain, out=later, where=clipped[1] & ~clipped[0])
+
+
+def _noise_variance(difference: np.ndarray, frame: np.ndarray, grid: Grid) -> float:
+    """Measured in the tissue where the neighbours agree best, since noise is all that parts them there."""
+    detail = difference - smoothed(difference, grid, _WINDOW)
+    in_tissue = smoothed(detail * detail, grid, _WINDOW)[frame >= min(frame.mean(), frame.max())]
+    return max(float(np.percentile(in_tissue, 10)) / 2, (1e-4 * float(np.ptp(frame))) ** 2, 1e-30)
+
+
+def _finest_detail(frame: np.ndarray, noise: float, grid: Grid) -> dict[int, np.ndarray]:
+    """The local energy above the noise at the highest frequency of each finely sampled axis."""
+    from scipy.ndimage import convolve1d
+
+    axes = np.flatnonzero((grid.size >= len(_FOURTH_DIFFERENCE)) & (grid.spacing < 3 * voxel_unit(grid))).tolist()
+    energies = {axis: convolve1d(frame, _FOURTH_DIFFERENCE, axis=2 - axis) ** 2 for axis in axes}
+    return {axis: np.maximum(smoothed(energy, grid, _WINDOW) - noise, 0) for axis, energy in energies.items()}
