@@ -42,7 +42,7 @@ def reading(path: Path) -> Iterator[None]:
         except (OSError, zlib.error) as error:
             if isinstance(error, OSError) and error.strerror:
                 raise Unreadable(f"cannot be read: {error.strerror}. Check the path and its permissions.") from None
-            raise damaged("its compressed data cannot be unpacked") from None
+            raise damaged("its compressed data is truncated or corrupt") from None
     except Unreadable as problem:
         raise InputError(f"{path.name or str(path)!r} {problem}") from None
 

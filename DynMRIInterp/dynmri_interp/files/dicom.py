@@ -176,6 +176,8 @@ def _slices(planes: list[Plane]) -> tuple[list[list[Plane]], np.ndarray]:
     positions = np.array([_positions(images) for images in slices])
     if (drift := np.ptp(positions, axis=1).max()) > _SAME_PLACE_MM:
         raise Unreadable(f"has frames that differ in geometry, by {drift:.3g} mm. Resample them to one grid.")
+    if counts[0] == 1 and len({plane.temporal_position for plane in planes}) > 1:
+        raise Unreadable("has frames that differ in geometry: no two lie in one place. Resample them to one grid.")
     ijk_to_lps = affine(np.asarray(planes[0].steps), positions[0, 0])
     if len(slices) == 1:
         ijk_to_lps[:3, 2] *= abs(planes[0].thickness or 1)

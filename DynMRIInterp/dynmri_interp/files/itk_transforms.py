@@ -1,7 +1,7 @@
 """ITK's linear transforms, as ANTs, SimpleITK and Slicer write them: text, binary .mat and HDF5.
 
 A file holds the transform that resamples: from points of the fixed image to points of the moving one, in LPS.
-Text and .mat are split here, because SimpleITK reads only the first of a list and pads parameters that are cut off.
+Text and .mat are split here, because SimpleITK reads only the first of a list, and no text that Windows re-saved.
 """
 
 import re

@@ -11,8 +11,9 @@ from .access import Unreadable
 _MOST_LABELS = 2000
 # A stray value has no piece of this many voxels, and is under this share of the largest region.
 _STRAY_VOXELS, _STRAY_SHARE = 10, 0.05
-# A mask with soft edges peaks at 255 or above. With more levels than this it cannot be a label map of bones.
-_SOFT_PEAK, _SOFT_LEVELS = 250, 30
+# A mask of whole numbers with soft edges peaks at about 255 or above, and few label maps have this many values.
+_SOFT_PEAK, _MANY_LEVELS = 250, 30
+_SOFT_EDGE_VOXELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,10 @@ def regions(labels: np.ndarray, ijk_to_ras: np.ndarray) -> list[Region]:
     if not len(filled[0]):
         return []
     labels, ijk_to_ras = _cropped(labels, ijk_to_ras, filled)
-    values = _values(labels)
-    if len(values) > _MOST_LABELS:
+    starts = _run_starts(labels)
+    values = np.unique(starts)
+    is_speckled = len(values) > _MANY_LEVELS and len(starts) > max(np.count_nonzero(labels) / 2, 4 * len(values))
+    if is_speckled or len(values) > _MOST_LABELS:
         raise Unreadable(f"has {len(values)} different values, like a grey image. Give a label map or a mask.")
     return [Region(int(value), *_cropped(mask := labels == value, ijk_to_ras, _filled(mask))) for value in values]
 
@@ -47,10 +50,11 @@ def _cropped(array: np.ndarray, ijk_to_ras: np.ndarray, filled: list[np.ndarray]
     return part, ijk_to_ras @ translation(np.array([indices[0] for indices in filled[::-1]]))
 
 
-def _values(labels: np.ndarray) -> np.ndarray:
-    """The positive values. Each one starts a run somewhere, and sorting only the starts of runs is much quicker."""
-    starts = np.concatenate([labels[..., 0].ravel(), labels[..., 1:][labels[..., 1:] != labels[..., :-1]]])
-    return np.unique(starts[starts > 0])
+def _run_starts(labels: np.ndarray) -> np.ndarray:
+    """The value of each run of equal positive values. A label map has far fewer runs to sort than voxels."""
+    flat = labels.ravel()
+    starts = np.append(flat[1:][flat[1:] != flat[:-1]], flat[:1])
+    return starts[starts > 0]
 
 
 def as_labels(voxels: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
@@ -62,7 +66,7 @@ def as_labels(voxels: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
             return _from_fractions(voxels, warn)
         voxels = np.maximum(rounded, -1).astype(np.int32)
     peak = int(voxels.max())
-    if peak >= _SOFT_PEAK and _has_soft_edges(voxels, peak):
+    if peak >= _SOFT_PEAK and _is_soft_mask(voxels, peak):
         return _cut(voxels, peak, warn)
     lowest = voxels.min()
     if lowest < 0:
@@ -77,10 +81,9 @@ def _from_fractions(voxels: np.ndarray, warn: Callable[[str], None]) -> np.ndarr
     if not positive.size or positive.min() == positive.max():
         return (voxels > 0).astype(np.uint8)
     # Cubic resampling overshoots, so the plateau may lie below the largest value.
-    if 0.5 < positive.max() < 1.5:
-        return _cut(voxels, 1, warn)
-    if 0.5 < positive.max() / 255 < 1.5 and np.mean(np.abs(positive[positive > 127] - 255) < 5) > 0.3:
-        return _cut(voxels, 255, warn)
+    for peak in (1, 100, 255):
+        if 0.5 < positive.max() / peak < 1.5 and _is_soft_mask(voxels, peak):
+            return _cut(voxels, peak, warn)
     raise Unreadable(
         "has fractional values, like a grey image or a label map resampled with interpolation. "
         "Give a label map (resample it by nearest neighbour), or one mask per bone."
@@ -92,22 +95,26 @@ def _cut(voxels: np.ndarray, peak: int, warn: Callable[[str], None]) -> np.ndarr
     return (voxels > peak / 2).astype(np.min_scalar_type(peak)) * peak
 
 
-def _has_soft_edges(voxels: np.ndarray, peak: int) -> bool:
-    """Whether the values below `peak` are a rim around it rather than bones of their own."""
-    is_peak = voxels == peak
-    is_between = (voxels > 0) & ~is_peak
-    if not is_between.any():
+def _is_soft_mask(voxels: np.ndarray, peak: int) -> bool:
+    """Whether this is a plateau near `peak` with a rim of lower values, rather than labels or a grey image."""
+    is_plateau, is_inside, is_background = voxels >= 0.85 * peak, voxels > peak / 2, voxels <= 0.15 * peak
+    is_rim = ~(is_plateau | is_background)
+    if not is_rim.any():
+        return voxels.dtype.kind == "f"
+    if is_rim.mean() > 0.4 or is_plateau.sum() < 0.25 * is_inside.sum():
         return False
-    values, counts = np.unique(voxels[is_between], return_counts=True)
-    if len(values) > _SOFT_LEVELS:
-        return bool(is_peak.sum() > 2 * counts[values > peak / 2].max(initial=0) and voxels.min() <= 0)
     from scipy import ndimage
 
-    # In a label map every bone has voxels far from the others, or does not wrap around them.
-    near_peak = ndimage.maximum_filter(is_peak, size=5)
-    beside_background = ndimage.maximum_filter(voxels <= 0, size=3) & is_peak
-    beside_rim = ndimage.maximum_filter(is_between, size=3) & is_peak
-    return bool(near_peak[is_between].mean() > 0.9 and beside_rim.sum() > beside_background.sum())
+    def near(mask: np.ndarray, distance: int) -> np.ndarray:
+        return np.asarray(ndimage.maximum_filter(mask, size=2 * distance + 1))
+
+    is_edge = near(is_inside, _SOFT_EDGE_VOXELS) & near(~is_inside, _SOFT_EDGE_VOXELS)
+    if is_edge[is_rim].mean() < 0.9:
+        return False
+    if voxels.dtype.kind == "f" or len(np.unique(voxels[is_rim])) > _MANY_LEVELS:
+        return True
+    # A thin bone is all edge too, but it does not wrap around another.
+    return bool((near(is_rim, 1) & is_plateau).sum() > (near(voxels <= 0, 1) & is_plateau).sum())
 
 
 def is_stray(region: Region, largest_voxel_count: int) -> bool:

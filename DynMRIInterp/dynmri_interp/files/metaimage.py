@@ -1,4 +1,4 @@
-"""MetaImage (.mha, .mhd). Read here because ITK's reader does not notice truncated compressed data."""
+"""MetaImage (.mha, .mhd). Read here because ITK's reader passes corrupt compressed data as sound."""
 
 import io
 import math
@@ -51,7 +51,7 @@ def open_image(path: Path) -> StoredImage:
         raise Unreadable(f"has {dimension} axes. Export 2D or 3D frames over time.")
     if fields.get("ElementNumberOfChannels", "1") != "1":
         raise not_grey()
-    if fields.get("ElementType") not in _TYPES or not _is_set(fields, "BinaryData", default="True"):
+    if fields.get("ElementType") not in _TYPES or not _is_set(fields, "BinaryData", default=True):
         raise Unreadable("has an unusual voxel type. Export it with binary integers or floats.")
     is_big_endian = _is_set(fields, "BinaryDataByteOrderMSB") or _is_set(fields, "ElementByteOrderMSB")
     dtype = np.dtype(_TYPES[fields["ElementType"]]).newbyteorder(">" if is_big_endian else "<")
@@ -73,8 +73,11 @@ def open_image(path: Path) -> StoredImage:
     )
 
 
-def _is_set(fields: dict[str, str], name: str, default: str = "False") -> bool:
-    return fields.get(name, default).lower() in ("true", "t", "1")
+def _is_set(fields: dict[str, str], name: str, default: bool = False) -> bool:
+    word = fields.get(name, str(default)).lower()
+    if word not in ("true", "t", "1", "false", "f", "0"):
+        raise damaged(f"its header field {name!r} is neither True nor False")
+    return word[0] in "t1"
 
 
 def _array(fields: dict[str, str], synonyms: tuple[str, ...], default: np.ndarray) -> np.ndarray:
@@ -98,6 +101,5 @@ def _read_voxels(
             # The voxels are the last bytes of the file.
             start = file.seek(0, io.SEEK_END) - math.prod(shape) * dtype.itemsize
         file.seek(max(start, earliest))
-        return read_block(
-            io.BufferedReader(Inflater(file)) if _is_set(fields, "CompressedData") else file, shape, dtype
-        )
+        is_compressed = _is_set(fields, "CompressedData", default="CompressedDataSize" in fields)
+        return read_block(io.BufferedReader(Inflater(file)) if is_compressed else file, shape, dtype)

@@ -256,6 +256,9 @@ def write_volumes(
 
 def write_field(path: Path, field_ras: np.ndarray, ijk_to_ras: np.ndarray) -> None:
     """Under this intent the vectors are RAS, and ITK turns them into LPS as it reads."""
+    if len(field_ras) == 1:
+        # ITK takes a field of one slice for 2D, and loses its orientation.
+        field_ras = np.repeat(field_ras, 2, axis=0)
     header = _new_header([*field_ras.shape[2::-1], 1, 3], field_ras.dtype, ijk_to_ras)
     header["intent_code"] = _DISPLACEMENT_INTENT
     _write(path, header, b"", (np.ascontiguousarray(field_ras[..., axis]) for axis in range(3)))

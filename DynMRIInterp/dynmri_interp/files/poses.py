@@ -167,14 +167,11 @@ def _one_per_bone(tracks: list[Track], names: list[str], warnings: list[str]) ->
     ):
         if all(owners.count(name) == 1 for name in names):
             return [tracks[owners.index(name)] for name in names]
-    is_in_order = len(tracks) == len(names) and all(
-        _named_in(track.name, names) in (None, name) for track, name in zip(tracks, names, strict=True)
-    )
-    if not is_in_order:
+    if len(tracks) != len(names) or any(_named_in(track.name, names) for track in tracks):
         raise InputError(
             f"There are poses for {some([track.name for track in tracks])}, but the bones are {some(names)}. "
             "Give one set of poses for each bone, under its name or in the same order."
         )
-    if len(names) > 1:
+    if len(names) > 1 or tracks[0].times is not None:
         warnings.append("The supplied poses are not named after the bones. They were matched to them in order.")
     return tracks

@@ -16,6 +16,11 @@ from .ordering import in_frame_order
 from .stacking import stacked
 from .stored_image import Index, StoredImage
 
+_TOO_WIDE = (
+    "The voxels are 64-bit integers, and Slicer cannot open a saved sequence of that type. "
+    "Convert the scan to 32 bits or fewer if the result is to be opened there."
+)
+
 
 def read_sequence(
     path: Paths, *, series: str | int | None = None, times: Sequence[float] | np.ndarray | None = None
@@ -39,7 +44,7 @@ def read_sequence(
         clock.times,
         time_name=clock.name,
         time_unit=clock.unit,
-        warnings=image.warnings + clock.warnings,
+        warnings=image.warnings + clock.warnings + ((_TOO_WIDE,) if frames.dtype.str[1:] in ("i8", "u8") else ()),
     )
 
 

@@ -19,7 +19,7 @@ SUFFIX = ".vtm"
 _FINEST_MM = 0.5
 _MOST_VOXELS = 4_000_000
 # The grid is shifted by odd fractions of a voxel, so that no line of voxels runs exactly through an edge.
-_GRID_SHIFT = np.array([1.4142136, 1.5707963, 1.6180340])
+_GRID_SHIFT = np.sqrt([2, 3, 5]) / 1000
 _TRIANGLES_AT_ONCE = 2000
 
 
@@ -92,8 +92,9 @@ def _filled(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not (extent < 1e4).all():
         raise damaged("its surface is not within 10 m")
     spacing = max(_FINEST_MM, np.cbrt(extent.prod() / _MOST_VOXELS), extent.max() / 2000)
-    origin = low - spacing * _GRID_SHIFT
-    crossings = np.zeros(np.ceil(extent / spacing)[::-1].astype(int) + 4, np.uint8)
+    size = np.ceil(extent / spacing).astype(int) + 2
+    origin = low + extent / 2 - spacing * ((size - 1) / 2 + _GRID_SHIFT)
+    crossings = np.zeros(size[::-1], np.uint8)
     for start in range(0, len(corners), _TRIANGLES_AT_ONCE):
         np.bitwise_xor.at(crossings, _crossings((corners[start : start + _TRIANGLES_AT_ONCE] - origin) / spacing), 1)
     inside = np.bitwise_xor.accumulate(crossings, axis=0).astype(bool)

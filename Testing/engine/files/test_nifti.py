@@ -1,0 +1,169 @@
+import gzip
+import json
+
+import nibabel as nib
+import numpy as np
+import pytest
+import SimpleITK as sitk
+
+from dynmri_interp import InputError
+from dynmri_interp.files import companion_files, read_sequence, read_volume
+from support.grids import ijk_to_ras
+from support.image_files import assert_scan, itk_geometry, nifti_image, random_frames, save_nifti
+
+FRAMES, GRID, TIMES = random_frames(), ijk_to_ras("oblique"), [0, 0.5, 1]
+
+
+def read(image, tmp_path, name="scan.nii"):
+    nib.save(image, tmp_path / name)
+    return read_sequence(tmp_path / name)
+
+
+@pytest.mark.parametrize("form", ["qform", "sform"])
+def test_either_form_alone_gives_the_geometry(tmp_path, orientation, form):
+    image = nifti_image(FRAMES, ijk_to_ras(orientation))
+    image.set_qform(ijk_to_ras(orientation), int(form == "qform"))
+    image.set_sform(ijk_to_ras(orientation), int(form == "sform"))
+    scan = read(image, tmp_path)
+    assert_scan(scan, FRAMES, ijk_to_ras(orientation), TIMES)
+    assert (scan.time_name, scan.time_unit, scan.warnings) == ("time", "s", ())
+
+
+def test_forms_that_disagree_are_reported(tmp_path):
+    image = nifti_image(FRAMES, GRID)
+    image.set_qform(ijk_to_ras("oblique", origin=(31, -47, 119)), 1)
+    scan = read(image, tmp_path)
+    assert_scan(scan, FRAMES, GRID)
+    assert "two positions, up to 7 mm apart" in scan.warnings[0]
+
+
+def test_without_either_form_the_image_lies_where_itk_puts_it(tmp_path):
+    image = nib.Nifti1Image(FRAMES.T, None)
+    image.header.set_zooms((2, 3, 4, 1))
+    scan = read(image, tmp_path)
+    assert_scan(scan, FRAMES, itk_geometry(sitk.ReadImage(str(tmp_path / "scan.nii"))))
+    assert "does not say where" in scan.warnings[0]
+
+
+def test_shear_is_kept(tmp_path):
+    sheared = GRID @ [[1, 0, 0.4, 0], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+    assert_scan(read(nifti_image(FRAMES, sheared), tmp_path), FRAMES, sheared)
+
+
+@pytest.mark.parametrize("byte_order", "<>")
+@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8"])
+def test_every_voxel_type_in_either_byte_order(tmp_path, dtype, byte_order):
+    frames = random_frames(dtype)
+    assert_scan(read(nifti_image(frames, GRID, byte_order=byte_order), tmp_path), frames, GRID, TIMES)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(nib.Nifti2Image, "a.nii"), (nib.Nifti1Pair, "a.img"), (nib.Nifti2Pair, "a.hdr"), (nib.Nifti1Pair, "a.img.gz")],
+)
+def test_nifti_2_and_pairs(tmp_path, kind, name):
+    assert_scan(read(nifti_image(FRAMES, GRID, kind=kind), tmp_path, name), FRAMES, GRID, TIMES)
+    assert {tmp_path / name, *companion_files(tmp_path / name)} == set(tmp_path.iterdir())
+
+
+def test_scaled_values_equal_nibabels_bit_for_bit(tmp_path):
+    image = nifti_image(random_frames("f4"), GRID)
+    image.set_data_dtype("i2")
+    scan, theirs = read(image, tmp_path), nib.load(tmp_path / "scan.nii").dataobj
+    assert theirs.slope != 1
+    assert_scan(scan, np.asarray(theirs).T, GRID)
+
+
+def test_nan_and_a_blank_frame_pass_through(tmp_path):
+    frames = random_frames("f4")
+    frames[0, 1, 2], frames[1] = np.nan, 0
+    assert_scan(read(nifti_image(frames, GRID), tmp_path), frames, GRID)
+
+
+@pytest.mark.parametrize(
+    ("step", "unit", "seconds"), [(1.2, "sec", 1.2), (1200, "msec", 1.2), (250, "usec", 0.00025), (1e-4, "sec", 1e-4)]
+)
+def test_times_are_in_seconds(tmp_path, step, unit, seconds):
+    scan = read(nifti_image(FRAMES, GRID, step=step, unit=unit), tmp_path)
+    assert (scan.times.tolist(), scan.time_unit) == ([0, seconds, 2 * seconds], "s")
+
+
+@pytest.mark.parametrize(
+    ("step", "unit", "times", "warning"),
+    [(0, "sec", [0, 1, 2], "numbered"), (1, "unknown", [0, 1, 2], "numbered"), (3, "unknown", [0, 3, 6], "unit")],
+)
+def test_missing_time_is_reported(tmp_path, step, unit, times, warning):
+    scan = read(nifti_image(FRAMES, GRID, step=step, unit=unit), tmp_path)
+    assert (scan.times.tolist(), scan.time_unit) == (times, "")
+    assert warning in scan.warnings[0]
+
+
+def test_given_times_replace_the_files(tmp_path):
+    path = save_nifti(tmp_path / "a.nii", FRAMES, GRID, step=0)
+    scan = read_sequence(path, times=[0, 0.1, 0.5])
+    assert (scan.times.tolist(), scan.time_unit, scan.warnings) == ([0, 0.1, 0.5], "s", ())
+    for times, cause in (([0, 1], "3 frames but 2 times"), ([0, 2, 1], "do not increase"), ("abc", "not numbers")):
+        with pytest.raises(InputError, match=cause):
+            read_sequence(path, times=times)
+
+
+def test_lengths_in_metres_are_converted(tmp_path):
+    image = nifti_image(FRAMES, np.diag([1e-3, 1e-3, 1e-3, 1]) @ GRID)
+    image.header.set_xyzt_units("meter", "sec")
+    assert_scan(read(image, tmp_path), FRAMES, GRID)
+
+
+@pytest.mark.parametrize("shape", [(3, 1, 5, 6), (3, 4, 1, 6), (3, 4, 5, 1)])
+def test_a_single_slice_along_any_axis(tmp_path, shape):
+    frames = random_frames(shape=shape)
+    assert_scan(read(nifti_image(frames, GRID), tmp_path), frames, GRID)
+
+
+@pytest.mark.parametrize("name", ["Épaule gauche 膝.NII.GZ", "unpacked.nii.gz", "packed.nii"])
+def test_odd_names_and_compression_that_the_name_hides(tmp_path, name):
+    content = nifti_image(FRAMES, GRID).to_bytes()
+    (tmp_path / name).write_bytes(content if name.startswith("unpacked") else gzip.compress(content))
+    assert_scan(read_sequence(str(tmp_path / name)), FRAMES, GRID)
+
+
+@pytest.mark.parametrize(
+    ("voxels", "cause"),
+    [
+        (np.zeros((4, 4, 4, 2), [("R", "u1"), ("G", "u1"), ("B", "u1")]), "colour"),
+        (np.zeros((4, 4, 4, 2), "c8"), "complex"),
+        (np.zeros((4, 4, 4, 2, 3), "i2"), "more than four axes"),
+        (np.zeros((4, 4, 4, 1, 3), "i2"), "more than four axes"),
+        (np.zeros((4, 4, 4), "i2"), "only one frame"),
+    ],
+)
+def test_what_is_not_grey_frames_is_refused(tmp_path, voxels, cause):
+    with pytest.raises(InputError, match=cause):
+        read(nib.Nifti1Image(voxels, GRID), tmp_path)
+
+
+def test_analyze_is_refused(tmp_path):
+    with pytest.raises(InputError, match="left and right"):
+        read(nib.AnalyzeImage(FRAMES.T, GRID), tmp_path, "a.hdr")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [("a.bval", "0 1000 1000\n", "diffusion"), ("a.json", '{"EchoTime": [0.002, 0.004, 0.006]}', "echoes")],
+)
+def test_sidecars_show_what_is_not_time(tmp_path, name, text, cause):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=f"{cause}.*not time"):
+        read_sequence(save_nifti(tmp_path / "a.nii.gz", FRAMES, GRID))
+    assert companion_files(tmp_path / "a.nii.gz") == [tmp_path / name]
+
+
+def test_a_sidecar_gives_uneven_times(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps({"EchoTime": 0.002, "VolumeTiming": [0, 0.4, 1.5]}))
+    assert read_sequence(save_nifti(tmp_path / "a.nii", FRAMES, GRID)).times.tolist() == [0, 0.4, 1.5]
+
+
+def test_a_volume_is_one_frame(tmp_path):
+    volume = read_volume(save_nifti(tmp_path / "a.nii", FRAMES[:1], GRID))
+    np.testing.assert_array_equal(volume.voxels, FRAMES[0])
+    with pytest.raises(InputError, match="holds 3 volumes"):
+        read_volume(save_nifti(tmp_path / "a.nii", FRAMES, GRID))
