@@ -30,10 +30,14 @@ def addResult(scene: Any, outcome: Outcome, *, replace: Result | None = None) ->
     if earlier and inputIds & {node.GetID() for node in (earlier.browser, *earlier.ownedNodes())}:
         # It is an input now, and inputs stay.
         earlier = replace = None
+    predecessors = _proxiesByMeaning(earlier) if earlier else {}
+    # Inputs may have gone meanwhile, and a new node could get the ID of one.
+    nodeIds = {role: list(filter(scene.GetNodeByID, ids)) for role, ids in outcome.origin.nodeIds.items()}
     with allOrNothing(scene):
-        result = _addNodes(scene, outcome, _nameFor(scene, outcome, earlier))
+        result = _addNodes(scene, outcome, _nameFor(scene, outcome, earlier), nodeIds)
     if earlier:
-        _handOver(earlier, result)
+        result.showTime(earlier.times[earlier.itemOnShow])
+        _handOver(predecessors, result)
     if replace is not None:
         replace.remove()
     return result
@@ -44,7 +48,7 @@ def _nameFor(scene: Any, outcome: Outcome, earlier: Result | None) -> str:
     return name if earlier and earlier.sequence.GetName() == name else unusedName(scene, name)
 
 
-def _addNodes(scene: Any, outcome: Outcome, name: str) -> Result:
+def _addNodes(scene: Any, outcome: Outcome, name: str, inputIds: dict[str, list[str]]) -> Result:
     run = outcome.interpolation
     axis = TimeAxis(run.times, run.scan.time_name, run.scan.time_unit)
     sequence = _addLayer(scene, name, axis, outcome.frames, run.acquired)
@@ -53,7 +57,7 @@ def _addNodes(scene: Any, outcome: Outcome, name: str) -> Result:
     browser = result.browser
     with slicer.util.NodeModify(browser):
         markAsOutput(browser)
-        referTo(browser, outcome.origin.nodeIds)
+        referTo(browser, inputIds)
         result.own(sequence, "Sequence")
         result.own(result.volume)
         browser.SetAttribute(RECORD_ATTRIBUTE, toJson(outcome.record()))
@@ -110,15 +114,12 @@ def _addBones(result: Result, outcome: Outcome, axis: TimeAxis) -> None:
         node.GetDisplayNode().SetSliceIntersectionThickness(2)
 
 
-def _handOver(earlier: Result, result: Result) -> None:
+def _handOver(predecessors: dict[tuple[str, str], Node], result: Result) -> None:
     """What showed or followed the earlier result goes on with the new one."""
     scene = result.browser.GetScene()
-    result.showTime(earlier.times[earlier.itemOnShow])
     successors = _proxiesByMeaning(result)
     heirs = {
-        proxy.GetID(): successors[meaning].GetID()
-        for meaning, proxy in _proxiesByMeaning(earlier).items()
-        if meaning in successors
+        proxy.GetID(): successors[meaning].GetID() for meaning, proxy in predecessors.items() if meaning in successors
     }
     for layers in nodesOf(scene, "vtkMRMLSliceCompositeNode"):
         if heir := heirs.get(layers.GetBackgroundVolumeID()):

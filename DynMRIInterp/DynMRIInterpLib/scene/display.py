@@ -49,9 +49,11 @@ def isBackground(scene: Any, volume: Node) -> bool:
 def _fitSliceView(view: Node, volume: Node, grid: Grid) -> None:
     with slicer.util.NodeModify(view):
         view.RotateToVolumePlane(volume)
-        # The centre of a voxel, so that a thick slice is not shown as a blend of two.
-        view.JumpSliceByCentering(*move_points(grid.ijk_to_ras, grid.size[:, None] // 2)[:, 0])
-        axes = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())[:3, :2]
+        sliceToRas = slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS())
+        axes, normal = sliceToRas[:3, :2], sliceToRas[:3, 2]
+        # Through the centre of a voxel, so that a thick slice is not shown as a blend of two.
+        voxel = move_points(grid.ijk_to_ras, grid.size[:, None] // 2)[:, 0]
+        view.JumpSliceByCentering(*(grid.center + normal * (normal @ (voxel - grid.center))))
         pixels = np.maximum(view.GetDimensions()[:2], 1)
         width, height = pixels * (np.ptp(axes.T @ grid.corners(), axis=1) / pixels).max()
         view.SetXYZOrigin(0, 0, 0)

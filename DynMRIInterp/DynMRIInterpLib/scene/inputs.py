@@ -44,6 +44,8 @@ class Inputs:
 
 
 def _asTuple(values: Any) -> tuple[Any, ...]:
+    if values is None:
+        return ()
     return tuple(values) if hasattr(values, "__iter__") and not isinstance(values, str) else (values,)
 
 
@@ -59,11 +61,11 @@ def choicesOf(inputs: Inputs) -> dict[str, Any]:
 
 
 def referTo(owner: Node, nodeIds: dict[str, list[str]]) -> None:
-    """Keep IDs as references, which follow when an import renumbers the nodes. Deleted nodes are left out."""
+    """Keep IDs as references, which follow when an import renumbers the nodes."""
     for role, ids in nodeIds.items():
         if [node.GetID() for node in references(owner, role)] != ids:
             owner.RemoveNodeReferenceIDs(role)
-            for nodeId in filter(owner.GetScene().GetNodeByID, ids):
+            for nodeId in ids:
                 owner.AddNodeReferenceID(role, nodeId)
 
 

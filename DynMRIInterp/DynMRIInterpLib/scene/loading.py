@@ -32,7 +32,7 @@ from .nodes import (
     vtkMatrix,
 )
 from .readBones import listSegments
-from .readScan import dicomIndex, keepWarnings, timingOf
+from .readScan import dicomIndex, keepNotes, timingOf
 from .sequences import TimeAxis, addBrowser, addSequence, fillVolume
 
 
@@ -44,7 +44,7 @@ def addScan(scene: Any, scan: Scan, name: str) -> Node:
         sequence = addSequence(
             scene, unusedName(scene, name), axis, slicer.vtkMRMLScalarVolumeNode(), scan.frames, fill
         )
-        keepWarnings(sequence, scan.warnings)
+        keepNotes(sequence, scan)
         setLook(addBrowser(scene, sequence, axis).GetProxyNode(sequence))
     return sequence
 

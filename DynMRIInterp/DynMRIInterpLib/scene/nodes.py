@@ -18,6 +18,8 @@ Node = Any
 
 FORMAT_VERSION = 1
 OUTPUT_ATTRIBUTE = "DynMRIInterp.Output"
+# Slicer cannot show or cannot save these.
+_WIDER_TYPES = {"int8": "int16", "int64": "float64", "uint64": "float64", "float16": "float32"}
 
 
 def isA(node: Node, className: str) -> bool:
@@ -70,7 +72,7 @@ def fromJson(text: str, what: str) -> dict[str, Any]:
         content = json.loads(text)
         isNewer = content["format"] > FORMAT_VERSION
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"The scene's record of {what} is damaged. Run the interpolation again.") from None
+        raise InputError(f"The scene's record of {what} is damaged. Delete its node in the Data module.") from None
     if isNewer:
         raise InputError(f"A newer DynMRIInterp saved {what} (format {content['format']}). Update the extension.")
     return content
@@ -99,9 +101,9 @@ def voxelView(image: Any) -> np.ndarray:
 
 def fillImage(image: Any, voxels: np.ndarray) -> Any:
     """Give a `vtkImageData` a copy of (k, j, i) or (k, j, i, component) voxels, and return it."""
-    dtype = np.dtype(np.float32) if voxels.dtype == np.float16 else voxels.dtype
+    dtype = _WIDER_TYPES.get(voxels.dtype.name, voxels.dtype)
     image.SetDimensions(*voxels.shape[2::-1])
-    image.AllocateScalars(numpy_support.get_vtk_array_type(dtype), voxels.shape[3] if voxels.ndim == 4 else 1)
+    image.AllocateScalars(numpy_support.get_vtk_array_type(np.dtype(dtype)), voxels.shape[3] if voxels.ndim == 4 else 1)
     if not hasVoxels(image) or image.GetPointData().GetScalars().GetSize() < voxels.size:
         raise MemoryError
     voxelView(image)[...] = voxels

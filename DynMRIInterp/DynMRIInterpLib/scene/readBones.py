@@ -227,7 +227,7 @@ def _look(node: Node, value: int, valueCount: int) -> tuple[str, tuple[float, fl
     display = node.GetDisplayNode() if isA(node, "vtkMRMLLabelMapVolumeNode") else None
     table, color = display.GetColorNode() if display else None, [0.0] * 4
     name = nameOf(node) if valueCount == 1 else f"label {value}"
-    if table is None or value >= table.GetNumberOfColors() or not table.GetColor(value, color):
+    if table is None or value >= table.GetNumberOfColors() or not table.GetColor(value, color) or not any(color[:3]):
         return name, None
     isNamed = not table.GetSingletonTag() and table.GetColorDefined(value) and table.GetColorName(value)
     return (table.GetColorName(value) if isNamed else name), (color[0], color[1], color[2])

@@ -12,6 +12,7 @@ from dynmri_interp.errors import InputError
 from dynmri_interp.files.formats import open_image
 from dynmri_interp.files.pose_check import doubts_about
 from dynmri_interp.files.pose_tracks import inverted
+from dynmri_interp.geometry import Grid, move_points, translation
 from dynmri_interp.images import Bone, Volume
 from dynmri_interp.lie import se3
 from dynmri_interp.motion import Motion
@@ -23,8 +24,8 @@ from .computing import Job
 from .inputs import Inputs
 from .nodes import Node, matrixFrom, nameOf
 from .readBones import Warn, readBones
-from .readScan import ScanNodes
-from .record import Fingerprint, withSlicesReversed
+from .readScan import ScanNodes, keptNotes
+from .record import Fingerprint, landmarks, withSlicesReversed
 
 
 class MotionSource(NamedTuple):
@@ -102,13 +103,15 @@ def readMotionSource(nodes: ScanNodes, inputs: Inputs, job: Job) -> MotionSource
         return MotionSource(_fromSegmentations, Fingerprint.of(images=masks, words=_trackingWords(job.settings)))
     if inputs.poseFiles:
         options = {"format": inputs.poseFormat, "invert": inputs.invertPoses}
-        static = _staticAsInItsFile(inputs.staticVolume, job.static) if job.static else None
-        find = partial(_fromFiles, inputs.poseFiles, options, static)
+        find = partial(_fromFiles, inputs.poseFiles, options, _imagesAsFlirtSawThem(nodes, inputs.staticVolume, job))
         return MotionSource(find, Fingerprint.of(words=[options, *_stamps(inputs.poseFiles)]))
     if inputs.transformSequences:
         warnings: list[str] = []
         poses = _readPoses(nodes, inputs, len(job.bones), warnings.append)
-        return MotionSource(partial(_fromPoses, poses, tuple(warnings)), Fingerprint.of(numbers=poses))
+        # A box about each bone's centre stands for it, whichever way round its slices lie.
+        boxes = [landmarks(Grid((40, 40, 40), translation(bone.center - 20))) for bone in job.bones]
+        fingerprint = Fingerprint.of(points=move_points(poses, np.array(boxes)))
+        return MotionSource(partial(_fromPoses, poses, tuple(warnings)), fingerprint)
     return trackingSource(job.settings)
 
 
@@ -149,18 +152,37 @@ def _stamps(paths: tuple[str, ...]) -> list[object]:
         return []
 
 
-def _staticAsInItsFile(node: Node, static: Volume) -> Volume | None:
-    """FLIRT's coordinates depend on the order of the slices, which Slicer reverses in a left-handed file."""
-    path = Path((node.GetStorageNode() and node.GetStorageNode().GetFileName()) or "")
+def _imagesAsFlirtSawThem(nodes: ScanNodes, staticNode: Node, job: Job) -> tuple[Volume, Volume] | None:
+    """A frame and the image of the bones. FLIRT counts slices, and Slicer reverses those of a left-handed file."""
+
+    def restored(volume: Volume, node: Node, wasLeftHanded: bool) -> Volume:
+        isReversed = wasLeftHanded != (np.linalg.det(matrixFrom(node.GetIJKToRASMatrix)) < 0)
+        return Volume(*withSlicesReversed(volume.voxels, volume.ijk_to_ras)) if isReversed else volume
+
+    sequence = nodes.browsed.sequence
+    if not (notes := keptNotes(sequence)):
+        return None
+    frame = restored(Volume(job.scan.frames[0], job.scan.ijk_to_ras), sequence.GetNthDataNode(0), notes["leftHanded"])
+    if job.static is None:
+        return frame, frame
+    path = Path((staticNode.GetStorageNode() and staticNode.GetStorageNode().GetFileName()) or "")
     if not (path.name.lower().endswith((".nii", ".nii.gz")) and path.is_file()):
         return None
-    isReversed = np.linalg.det(open_image(path).ijk_to_ras) * np.linalg.det(matrixFrom(node.GetIJKToRASMatrix)) < 0
-    return Volume(*withSlicesReversed(static.voxels, static.ijk_to_ras)) if isReversed else static
+    return frame, restored(job.static, staticNode, np.linalg.det(open_image(path).ijk_to_ras) < 0)
 
 
-def _fromFiles(paths: tuple[str, ...], options: dict, static: Volume | None, job: Job, _: Progress | None) -> Motion:
+def _fromFiles(
+    paths: tuple[str, ...], options: dict, images: tuple[Volume, Volume] | None, job: Job, _: Progress | None
+) -> Motion:
     read = partial(dynmri_interp.read_poses, list(paths), job.scan, job.bones, **options)
-    motion = read(static=static)
-    if job.static and not static and not np.allclose(motion.poses, read(static=job.static).poses):
-        raise InputError("FLIRT matrices need the static scan as FLIRT saw it. Load it from that NIfTI file.")
+    if images is not None:
+        return read(frame_image=images[0], static=images[1])
+    motion = read()
+    # Of all formats, only FLIRT's depends on where the images lie.
+    elsewhere = Volume(job.scan.frames[0], translation(np.ones(3)) @ job.scan.ijk_to_ras)
+    if not np.allclose(motion.poses, read(static=elsewhere).poses):
+        raise InputError(
+            "FLIRT matrices need the images as FLIRT saw them. Load the scan with 'Load 4D file', "
+            "and a static scan from its NIfTI file."
+        )
     return motion

@@ -17,18 +17,18 @@ from dynmri_interp.limits import check_scan_size
 from .browsing import Browsed, Moment, findBrowsed, holdsImages, indexValuesOf, itemsOf, linearProduct
 from .nodes import Node, fromJson, hasVoxels, isA, matrixFrom, nameOf, toJson, voxelView
 
-_WARNINGS_ATTRIBUTE = "DynMRIInterp.Warnings"
+_LOADED_ATTRIBUTE = "DynMRIInterp.Loaded"
 
 
-def keepWarnings(sequence: Node, warnings: tuple[str, ...]) -> None:
-    """What a reader had to assume stays with the sequence, so that each run on it can say so."""
-    if warnings:
-        sequence.SetAttribute(_WARNINGS_ATTRIBUTE, toJson({"warnings": warnings}))
+def keepNotes(sequence: Node, scan: Scan) -> None:
+    """What a reader had to assume, for each run to repeat, and the handedness, which Slicer changes on loading."""
+    notes = {"warnings": scan.warnings, "leftHanded": bool(np.linalg.det(scan.ijk_to_ras) < 0)}
+    sequence.SetAttribute(_LOADED_ATTRIBUTE, toJson(notes))
 
 
-def keptWarnings(sequence: Node) -> list[str]:
-    text = sequence.GetAttribute(_WARNINGS_ATTRIBUTE)
-    return fromJson(text, "this scan")["warnings"] if text else []
+def keptNotes(sequence: Node) -> dict[str, Any]:
+    text = sequence.GetAttribute(_LOADED_ATTRIBUTE)
+    return fromJson(text, "this scan") if text else {}
 
 
 def isMultiVolume(node: Node) -> bool:
@@ -129,7 +129,7 @@ class ScanNodes:
         ]
         layouts = [layout(grid, grids[0], f"frame {number}", "frame 0") for number, grid in enumerate(grids)]
         dtypes = {voxelView(item.GetImageData()).dtype for item in items}
-        dtype, warnings = np.result_type(*dtypes), [*keptWarnings(browsed.sequence), *timing.warnings]
+        dtype, warnings = np.result_type(*dtypes), [*keptNotes(browsed.sequence).get("warnings", ()), *timing.warnings]
         if len(dtypes) > 1:
             warnings.append(f"The frames differ in voxel type. All were converted to {dtype.name}.")
         if any(item.GetAttribute(FRAME_ATTRIBUTE) == "interpolated" for item in items):

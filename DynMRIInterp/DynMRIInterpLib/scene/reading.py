@@ -16,7 +16,7 @@ from .browsing import Moment, findBrowsed, matchingItems
 from .computing import Correction, Job, outputBytes, requireMemoryFor
 from .inputs import Inputs, choicesOf, nodeIdsOf
 from .nodes import nameOf, voxelView
-from .readBones import chosenIds, readBones
+from .readBones import chosenIds, listSegments, readBones
 from .readMotion import boneSequence, poseSequences, readBonesPerFrame, readMotionSource, trackingSource
 from .readScan import ScanNodes, readStatic, staticGrid
 from .record import Origin, imageFingerprint
@@ -56,7 +56,8 @@ def _estimate(scan: ScanNodes, inputs: Inputs, settings: Settings) -> Estimate:
         static = staticGrid(inputs.staticVolume, Moment(scan.browsed, 0))
         grid = high_resolution_grid(scan.grid, static, settings.high_resolution_spacing)
         highResolutionBytes = _voxelCount(grid) * voxelView(inputs.staticVolume.GetImageData()).itemsize
-    boneCount = len(chosenIds(inputs.segmentation, inputs.segmentIds)) if settings.weight_maps else 0
+    choices = listSegments(inputs.segmentation) if settings.weight_maps else []
+    boneCount = len(inputs.segmentIds or [choice for choice in choices if not choice.empty])
     byteCount = len(times) * outputBytes(scan.grid, scan.dtype, boneCount, highResolutionBytes, settings)
     step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
     return Estimate(len(times), step, scan.timing.unit, byteCount)

@@ -8,53 +8,62 @@ from typing import Any
 
 import numpy as np
 
-from dynmri_interp.geometry import translation
+from dynmri_interp.geometry import Grid, translation
 from dynmri_interp.images import Bone, Scan, Volume
 from dynmri_interp.motion import Doubt, Motion
 from dynmri_interp.settings import Settings
 
+# Far above the six digits that Slicer's coarsest format keeps, and far below what tracking resolves.
+_SAME_PLACE_MM = 0.005
+
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """A `digest` of what saving keeps exactly, and the `numbers` that it may round."""
+    """A `digest` of what saving keeps exactly, and the coordinates of some `points`, which it may round."""
 
     digest: str
-    numbers: list[float]
+    points: list[float]
 
     @classmethod
     def of(
-        cls, *, images: Iterable[tuple[np.ndarray, np.ndarray]] = (), numbers: Any = (), words: Sequence[object] = ()
+        cls, *, images: Iterable[tuple[np.ndarray, np.ndarray]] = (), points: Any = (), words: Sequence[object] = ()
     ) -> "Fingerprint":
-        """`images` are voxels with their geometry."""
-        digest, rounded = hashlib.sha256(repr(list(words)).encode()), np.ravel(numbers).tolist()
+        """`images` are (..., k, j, i) voxels with their geometry."""
+        digest, coordinates = hashlib.sha256(repr(list(words)).encode()), np.ravel(points).tolist()
         for voxels, ijkToRas in images:
             # Slicer reverses the slices of a left-handed volume when it loads one.
             if np.linalg.det(ijkToRas) < 0:
                 voxels, ijkToRas = withSlicesReversed(voxels, ijkToRas)
             digest.update(f"{voxels.dtype.str}{voxels.shape}".encode())
-            digest.update(np.ascontiguousarray(voxels).data)
-            rounded += ijkToRas[:3].ravel().tolist()
-        return cls(digest.hexdigest(), rounded)
+            for part in voxels:
+                digest.update(np.ascontiguousarray(part).data)
+            coordinates += landmarks(Grid(voxels.shape[-3:], ijkToRas)).ravel().tolist()
+        return cls(digest.hexdigest(), coordinates)
 
     def matches(self, stored: dict[str, Any]) -> bool:
         return (
             self.digest == stored["digest"]
-            and len(self.numbers) == len(stored["numbers"])
-            and np.allclose(self.numbers, stored["numbers"], rtol=1e-5, atol=1e-6)
+            and len(self.points) == len(stored["points"])
+            and np.allclose(self.points, stored["points"], rtol=0, atol=_SAME_PLACE_MM)
         )
+
+
+def landmarks(grid: Grid) -> np.ndarray:
+    """(3, 4): one corner and its three neighbours, which fix the grid."""
+    return grid.corners()[:, [0, 1, 2, 4]]
 
 
 def withSlicesReversed(voxels: np.ndarray, ijkToRas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The same image, with its last slice first."""
-    return voxels[::-1], ijkToRas @ translation(np.array([0, 0, len(voxels) - 1])) @ np.diag([1, 1, -1, 1])
+    toLastSlice = translation(np.array([0, 0, voxels.shape[-3] - 1]))
+    return np.flip(voxels, -3), ijkToRas @ toLastSlice @ np.diag([1, 1, -1, 1])
 
 
 def imageFingerprint(scan: Scan, bones: Sequence[Bone], static: Volume | None) -> Fingerprint:
     """Names and colours are not part of it."""
-    images = [(frame, scan.ijk_to_ras) for frame in scan.frames]
-    images += [(bone.mask, bone.ijk_to_ras) for bone in bones]
+    images = [(scan.frames, scan.ijk_to_ras), *((bone.mask, bone.ijk_to_ras) for bone in bones)]
     images += [(static.voxels, static.ijk_to_ras)] if static else []
-    return Fingerprint.of(images=images, numbers=scan.times - scan.times[0])
+    return Fingerprint.of(images=images, words=scan.times.tolist())
 
 
 def packMotion(motion: Motion) -> dict[str, Any]:

@@ -14,13 +14,11 @@ from dynmri_interp.settings import PRESETS, Settings
 
 from .adding import addResult, showResult
 from .computing import compute, makeOutcome
-from .inputs import Inputs, choicesOf, nodeIdsOf
+from .inputs import Inputs
 from .loading import addBones, addScan, addVolume
 from .nodes import Node, isA, isInScene
 from .parameters import Parameters, parameterNode
 from .reading import readInputs
-from .readMotion import trackingSource
-from .record import Origin, imageFingerprint
 from .result import Result
 from .standalone import standaloneScene
 
@@ -82,8 +80,7 @@ def writeScene(path: Path, interpolation: Interpolation, *, progress: Progress) 
             addBones(scene, bones, "Bones"),
             staticVolume=addVolume(scene, static, "Static scan") if static else None,
         )
-        fingerprints = imageFingerprint(scan, bones, static), trackingSource(settings).fingerprint
-        origin = Origin("Scan", nodeIdsOf(inputs), choicesOf(inputs), settings, *fingerprints)
+        origin = readInputs(inputs, settings).origin
         result = addResult(scene, makeOutcome(interpolation, origin, progress))
         showResult(result, hideInputBones=True)
         parameters = Parameters(parameterNode(scene))

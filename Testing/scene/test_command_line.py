@@ -1,0 +1,90 @@
+"""`--scene`, the console script and the script for headless Slicer."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dynmri_interp as dmi
+import DynMRIInterpLib
+from dynmri_interp.files import write_volume
+from DynMRIInterpLib import scene as dynScene
+from DynMRIInterpLib.commandLine import main
+from support import scene_inputs as nodes
+from support.mrml import loadScene
+from support.views import renderSlice
+
+SCRIPT = Path(__file__).resolve().parents[2] / "DynMRIInterp/Resources/Scripts/dynmri_interp_headless.py"
+# How Slicer runs a script: its text, in the globals of __main__.
+AS_IN_SLICER = (
+    "import sys; sys.argv = sys.argv[1:]; __file__ = sys.argv[0]; exec(open(__file__, encoding='ascii').read())"
+)
+
+
+@pytest.fixture
+def arguments(tmp_path):
+    phantom = nodes.phantomOn("las")
+    scan = phantom.scan
+    dmi.write_sequence(tmp_path / "scan.nii", scan.frames, ijk_to_ras=scan.ijk_to_ras, times=scan.times)
+    write_volume(tmp_path / "bones.nii", phantom.labels_at(0), scan.ijk_to_ras)
+    words = ["run", tmp_path / "scan.nii", "--bones", tmp_path / "bones.nii", "--factor", 2, "--out", tmp_path / "out"]
+    return [str(word) for word in words]
+
+
+def python(*words):
+    return subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True)
+
+
+def test_the_scene_file_opens_ready_to_play(scene, arguments, tmp_path, capfd):
+    before = nodes.stateOf(scene)
+    assert main([*arguments, "--quiet", "--scene", str(tmp_path / "my scène.mrb")]) == 0
+    assert nodes.stateOf(scene) == before
+
+    scene = loadScene(tmp_path / "my scène.mrb")
+    assert not any(mark in capfd.readouterr().err for mark in ("ERR|", "WARN|"))
+    parameters = dynScene.Parameters(dynScene.parameterNode(scene))
+    result, written = parameters.result, dmi.read_sequence(tmp_path / "out/sequence.seq.nrrd")
+    assert result.times.tolist() == written.times.tolist()
+    # Slicer reverses the slices of a left-handed scan.
+    np.testing.assert_array_equal(nodes.framesOf(result.sequence)[:, ::-1], written.frames)
+    first = renderSlice(scene, view="Red")
+    result.browser.SelectNextItem(3)
+    later = renderSlice(scene, view="Red")
+    assert (first.max(axis=-1) > 60).mean() > 0.2
+    assert (np.ptp(later, axis=-1) > 50).sum() > 500
+    assert (first != later).mean() > 0.2
+    assert parameters.settings == dmi.Settings(factor=2)
+    assert dynScene.readInputs(parameters.inputs, dmi.Settings(factor=8), previous=result).origin.reusedMotion
+
+
+def test_the_headless_script_writes_a_scene_and_returns_the_exit_code(arguments, tmp_path):
+    done = python("-c", AS_IN_SLICER, SCRIPT, *arguments, "--scene", tmp_path / "out/scene.mrb")
+    assert done.returncode == 0, done.stderr
+    assert len(dynScene.findResults(loadScene(tmp_path / "out/scene.mrb"))) == 1
+    refused = python("-c", AS_IN_SLICER, SCRIPT, *arguments)
+    assert (refused.returncode, len(refused.stderr.splitlines())) == (2, 1)
+
+
+def test_help_loads_neither_numpy_nor_slicer():
+    code = "import sys; from DynMRIInterpLib.commandLine import main; main(['--help']); print(sorted(sys.modules))"
+    output = python("-c", code).stdout
+    assert "usage" in output
+    assert "'numpy'" not in output
+    assert "'slicer'" not in output
+
+
+def test_without_mrml_a_scene_is_refused_before_any_work(arguments, tmp_path):
+    code = (
+        "import sys; sys.modules['slicer_core'] = None; from DynMRIInterpLib.commandLine import main; sys.exit(main())"
+    )
+    done = python("-c", code, *arguments, "--scene", tmp_path / "scene.mrb")
+    assert done.returncode == 2
+    assert "slicer-core" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_package_offers_only_its_public_names():
+    assert dir(DynMRIInterpLib) == DynMRIInterpLib.__all__
+    assert not hasattr(DynMRIInterpLib, "writeScene")
