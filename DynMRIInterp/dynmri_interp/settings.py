@@ -71,7 +71,7 @@ class Settings:
         "Blend both neighbouring frames, warp the earlier one only, or weigh four frames (slower, with less noise).",
         choices=("two-sided", "one-sided", "multi-frame"))
     soft_tissue: bool = _option(
-        False, bool, "Method", "Follow soft tissue", "Also estimate how tissue moves that does not follow the bones.")
+        True, bool, "Method", "Follow soft tissue", "Also estimate the motion that muscle and fat have of their own.")
     weights: str = _option(
         "rigid", str, "Method", "Bone influence", "How a bone's pull fades with distance. 'rigid' never bends bones.",
         choices=("rigid", "sigmoid", "inverse-distance"))

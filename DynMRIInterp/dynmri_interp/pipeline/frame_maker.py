@@ -59,17 +59,17 @@ class FrameMaker:
         self._spline = functools.lru_cache(max(2, SOURCE_COUNTS[settings.synthesis]))(
             lambda frame: spline_coefficients(scan.frames[frame], model.kernels, settings.threads)
         )
-        self._tissue = SoftTissue(model, self.grid, self._gaps()) if settings.soft_tissue else None
+        self.tissue = SoftTissue(model, self.grid, self._gaps()) if settings.soft_tissue else None
 
     def local_poses(self, *times: float) -> np.ndarray:
         return self.ras_to_local @ self.trajectory.poses_at(self.timeline.snapped(np.array(times)))
 
     def prepare(self, made_times: np.ndarray, report: Report) -> None:
         """Do the slow work that frames at these times need."""
-        if self._tissue is not None:
+        if self.tissue is not None:
             arounds = [self._neighbourhood(gap)[0] for gap in np.unique(self.timeline.gaps_of(made_times)).tolist()]
             gaps = {gap for around in arounds for gap in (around.gap, around.before, around.after) if gap is not None}
-            self._tissue.prepare(sorted(gaps), report)
+            self.tissue.prepare(sorted(gaps), report)
 
     def moment(self, time: float, source_count: int) -> Moment:
         """The way to the earlier frame, and with a higher `source_count` to the later and the outer ones."""
@@ -78,8 +78,8 @@ class FrameMaker:
         (poses,), source_poses = self.local_poses(time), self._frame_poses[frames[:source_count]]
         weight_poses = source_poses[0] if self.model.settings.weights_at == "earlier" else None
         deformation, correction = Deformation(self.model, poses, source_poses, weight_poses), None
-        if self._tissue is not None and around is not None:
-            correction = self._tissue.correction(around, np.array(times) - time, poses, deformation)
+        if self.tissue is not None and around is not None:
+            correction = self.tissue.correction(around, np.array(times) - time, poses, deformation)
         return Moment(frames[:source_count], share, deformation, correction)
 
     def sampler(self, moment: Moment) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:

@@ -14,6 +14,7 @@ from ..polyrigid.deformation import PolyrigidModel
 from ..progress import Progress, portion, silent
 from ..settings import Settings
 from . import checks
+from .folds import check_folds, fold_warnings, jacobian_map
 from .frame_maker import FrameMaker
 from .high_resolution import StaticWarper
 from .timeline import output_times
@@ -46,7 +47,7 @@ class Interpolation:
 
         made_times = self.times[~self.acquired]
         self._maker.prepare(made_times, lambda share: progress("Following soft tissue", share))
-        folds = checks.measure_folds(self._maker, made_times, progress)
+        folds = check_folds(self._maker, made_times, progress)
         self.smallest_jacobian, self.folded_share = folds.smallest_jacobian, folds.share
         on_static_grid = settings.high_resolution and settings.high_resolution_spacing is None
         self.warnings = (
@@ -55,7 +56,7 @@ class Interpolation:
             *motion.warnings,
             *checks.doubt_warnings(motion, bones),
             *checks.wide_gap_warnings(self._maker, bones),
-            *checks.fold_warnings(folds, self._maker),
+            *fold_warnings(folds, self._maker),
             *(checks.coverage_warnings(self.high_resolution_grid, bones, motion.poses) if on_static_grid else ()),
         )
 
@@ -98,7 +99,7 @@ class Interpolation:
 
     def jacobian_map(self, time: float) -> np.ndarray:
         """The Jacobian determinant of `displacement_field`'s map: 1 keeps the volume, and 0 or less is a fold."""
-        return checks.jacobian_map(self._maker, time, 0, silent)
+        return jacobian_map(self._maker, self._maker.moment(time, source_count=1))
 
     def weight_maps(self, time: float) -> np.ndarray:
         """(bone, k, j, i): each bone's share in the motion of each voxel."""

@@ -1,5 +1,7 @@
 """Which times are put out, and which acquired frames lie on either side of each."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import InputError
@@ -36,6 +38,11 @@ class Timeline:
     def gaps_of(self, made_times: np.ndarray) -> np.ndarray:
         """The gap, counted from 0, that each of these times lies inside."""
         return np.searchsorted(self.knots, made_times) - 1
+
+    def gap_names(self, gaps: Sequence[int], at_most: int = 6) -> str:
+        """Gaps by their frames, as in "0–1, 4–5"."""
+        names = ", ".join(f"{self.frame_of_knot[gap]}–{self.frame_of_knot[gap + 1]}" for gap in gaps[:at_most])
+        return names + (f" and {len(gaps) - at_most} more pairs" if len(gaps) > at_most else "")
 
     def locate(self, time: float) -> tuple[int, float]:
         """The last knot at or before `time`, and the share of the gap after it that has passed."""

@@ -57,7 +57,9 @@ def _restore_clipped(earlier: np.ndarray, later: np.ndarray, grid: Grid, ceiling
     """Where only one neighbour is clipped, raise it to what the other one and the change in brightness predict."""
     clipped = [image >= 0.98 * ceiling for image in (earlier, later)]
     intact = ~(clipped[0] | clipped[1])
-    means = [smoothed(np.abs(image) * intact, grid, _BRIGHTNESS_WINDOW) + 1e-5 * ceiling for image in (earlier, later)]
+    # Deep inside a clipped area the window is empty, and the whole frame's brightness stands in.
+    images = [np.abs(image) * intact + np.float32(1e-12 * ceiling) for image in (earlier, later)]
+    means = [smoothed(image, grid, _BRIGHTNESS_WINDOW) + 1e-3 * image.mean() for image in images]
     gain = means[1] / means[0]
     np.maximum(earlier, later / gain, out=earlier, where=clipped[0] & ~clipped[1])
     np.maximum(later, earlier * gain, out=later, where=clipped[1] & ~clipped[0])

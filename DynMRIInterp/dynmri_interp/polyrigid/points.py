@@ -9,13 +9,15 @@ from ..kernels.backends import resolve_backend
 from ..kernels.threads import parallel_map, thread_count
 from ..kernels.warp import warp_kernels
 from ..lie import se3
+from ..lie.exponentials import exp_map
+from ..lie.logarithms import checked_transforms, log_map
 from ..settings import Settings
 from .blocks import BLOCK_POINTS
 from .weights import checked_points
 
 _MATRICES_PER_BLOCK = 8192
-# Matrices that went through float32 or were printed with six decimals are rigid to this tolerance.
-_RIGID_UP_TO = 5e-6
+# Transforms this close to rigid count as rigid: the difference is lost in the rounding of points of that type.
+_RIGID_UP_TO = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-13}
 
 
 def polyrigid_points(
@@ -37,7 +39,7 @@ def polyrigid_points(
     points, transforms = checked_points(points), _checked_transforms(transforms)
     weights = _checked_weights(weights, transforms, points)
     count, result = points.shape[1], np.empty_like(points)
-    if method == "eigen" and _are_rigid(transforms):
+    if method == "eigen" and _are_rigid(transforms, _RIGID_UP_TO[points.dtype]):
         backend = resolve_backend(backend)
         kernel, twists = warp_kernels(backend).polyrigid, (t * se3.log(transforms)).astype(points.dtype)
         # The compiled kernel blocks by itself, and is so fast that handing over more tasks would show.
@@ -46,7 +48,7 @@ def polyrigid_points(
         def work(start: int) -> None:
             kernel(points, weights, twists, result, start, min(start + step, count))
     else:
-        logs, step = t * _logarithms(transforms), _MATRICES_PER_BLOCK
+        logs, step = t * log_map(transforms), _MATRICES_PER_BLOCK
 
         def work(start: int) -> None:
             span = slice(start, start + step)
@@ -58,8 +60,6 @@ def polyrigid_points(
 
 def moved_by_matrices(points: np.ndarray, weights: np.ndarray, logs: np.ndarray, method: str) -> np.ndarray:
     """The fusion as published: one 4×4 exponential per point."""
-    from ..lie.exponentials import exp_map
-
     matrices = exp_map(np.einsum("bp,bij->pij", weights, logs), method=method)
     return np.einsum("pij,jp->ip", matrices[:, :3, :3], points) + matrices[:, :3, 3].T
 
@@ -80,7 +80,7 @@ def polyrigid_flow(
     if not isinstance(steps, int | np.integer) or steps < 1:
         raise InputError(f"The flow cannot take {steps!r} steps. Give a whole number of at least 1.")
     points, transforms = checked_points(points), _checked_transforms(transforms)
-    logs, result = _logarithms(transforms)[:, :3] * (t / steps), np.empty_like(points)
+    logs, result = log_map(transforms)[:, :3] * (t / steps), np.empty_like(points)
 
     def stride(places: np.ndarray) -> np.ndarray:
         weights = _checked_weights(weights_at(places), transforms, places)
@@ -98,11 +98,9 @@ def polyrigid_flow(
 
 
 def _checked_transforms(transforms: np.ndarray) -> np.ndarray:
-    array = np.asarray(transforms, dtype=float)
-    if array.ndim != 3 or array.shape[1:] != (4, 4) or not len(array):
+    array = checked_transforms(transforms).astype(float)
+    if array.ndim != 3 or not len(array):
         raise InputError(f"The transforms have shape {array.shape}. Give them as (B, 4, 4).")
-    if not np.isfinite(array).all() or np.abs(array[:, 3] - (0, 0, 0, 1)).max() > 1e-6:
-        raise InputError("A matrix is not a transform. Give finite 4×4 matrices whose last row is 0 0 0 1.")
     return array
 
 
@@ -113,13 +111,7 @@ def _checked_weights(weights: np.ndarray, transforms: np.ndarray, points: np.nda
     return array
 
 
-def _are_rigid(transforms: np.ndarray) -> bool:
+def _are_rigid(transforms: np.ndarray, tolerance: float) -> bool:
     rotations = transforms[:, :3, :3]
     deviation = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max()
-    return bool(deviation < _RIGID_UP_TO and (np.linalg.det(rotations) > 0).all())
-
-
-def _logarithms(transforms: np.ndarray) -> np.ndarray:
-    from ..lie.logarithms import log_map
-
-    return log_map(transforms)
+    return bool(deviation < tolerance and (np.linalg.det(rotations) > 0).all())

@@ -18,8 +18,9 @@ from .spline import spline_coefficients
 _WORKING_VOXELS = 100_000
 _WORKING_SHARE = 1 / 16
 # The correction is zero in the bones, and grows to its full size over this distance.
-_ONSET_MM = 5.0
+_ONSET_MM = 8.0
 _INVERSION_ROUNDS = 3
+_STRENGTHS = (1.0, 0.7, 0.4, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +66,20 @@ class SoftTissue:
             self._working_grid = halved(self._working_grid)
         self._grid = lattice_grid(self._working_grid)
         self._nodes = node_points(self._grid)
+        self._weakenings = [0] * len(gaps)
         self._residual = functools.cache(self._estimate)
         self._path = functools.lru_cache(2)(self._follow)
 
     def prepare(self, gaps: Sequence[int], report: Report) -> None:
         """Estimate these gaps now, side by side, rather than one by one when they are needed."""
         parallel_map(self._residual, gaps, self._model.settings.threads, report)
+
+    def weaken(self, gap: int) -> bool:
+        """Use less of the correction in a gap where it folds. False if none of it was left."""
+        if not _STRENGTHS[self._weakenings[gap]]:
+            return False
+        self._weakenings[gap] += 1
+        return True
 
     def correction(
         self, around: Neighbourhood, offsets: np.ndarray, poses: np.ndarray, deformation: Deformation
@@ -92,7 +101,7 @@ class SoftTissue:
         for _ in range(_INVERSION_ROUNDS):
             origins = self._nodes - moved(origins)
         shifts = [self._lattice(points - source)(origins) for source, (_, points) in zip(sources, path, strict=False)]
-        return Correction(np.concatenate(shifts), self._grid, self._model)
+        return Correction(_STRENGTHS[self._weakenings[around.gap]] * np.concatenate(shifts), self._grid, self._model)
 
     def _lattice(self, values: np.ndarray) -> Lattice:
         return Lattice(values, self._grid, self._model.kernels)

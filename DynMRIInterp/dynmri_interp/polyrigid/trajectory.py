@@ -58,7 +58,7 @@ def _turn_and_glide(twists: np.ndarray, places: np.ndarray) -> np.ndarray:
 def _without_ringing(
     velocities: np.ndarray, gap_velocities: np.ndarray, places: np.ndarray, cyclic: bool
 ) -> np.ndarray:
-    """Slow the velocities at the frames down to what the gaps on both sides allow."""
+    """Slow the velocities at the frames down to what the gaps on both sides allow, and stop those that oppose both."""
     means = _turn_and_glide(gap_velocities, (places[:-1] + places[1:]) / 2)
     padded = np.pad(means, [(1, 1), (0, 0), (0, 0), (0, 0)], "wrap" if cyclic else "edge")
     speeds = np.linalg.norm(padded, axis=-1)
@@ -69,6 +69,8 @@ def _without_ringing(
     allowed = np.pad(allowed, [(1, 1), (0, 0), (0, 0)], "wrap" if cyclic else "edge")
     parts = _turn_and_glide(velocities, places)
     limit, speed = np.minimum(allowed[:-1], allowed[1:]), np.linalg.norm(parts, axis=-1)
+    backwards = (np.sum(parts * padded[:-1], axis=-1) < 0) & (np.sum(parts * padded[1:], axis=-1) < 0)
+    limit[backwards] = 0
     parts *= np.divide(limit, speed, out=np.ones_like(speed), where=speed > limit)[..., None]
     turn, glide = parts[..., 0, :], parts[..., 1, :]
     return np.concatenate([turn, glide - np.cross(turn, places)], axis=-1)
