@@ -67,7 +67,7 @@ def _kinematics(run: Interpolation, joint: Kinematics) -> Iterator[Markup]:
     charts = {
         "Cardan angles (°)": dict(zip((f"about {letter}" for letter in "xyz"), joint.angles.T, strict=True)),
         "Shift of the bone's centre (mm)": dict(zip((f"along {x}" for x in "xyz"), joint.translation.T, strict=True)),
-        f"Angular speed (° per {joint.time_unit or 'unit of time'})": {"speed": joint.angular_speed},
+        f"Angular speed (° per {joint.time_unit or run.scan.time_name})": {"speed": joint.angular_speed},
         "Narrowest gap (mm)": {"gap": joint.gap},
     }
     yield tag("h2", f"Kinematics: {joint.bone} relative to {joint.relative_to}")
