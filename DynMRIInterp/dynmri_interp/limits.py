@@ -18,10 +18,12 @@ MAX_ACQUIRED_FRAMES = 10_000
 MAX_OUTPUT_FRAMES = 100_000
 
 # Working memory of a run, beside its input: the code that is still to be loaded, then the float copies of a frame.
-_FIXED_WORKING_BYTES = 100_000_000
-_WORKING_BYTES_PER_VOXEL = 48
+_FIXED_WORKING_BYTES = 200_000_000
+_WORKING_BYTES_PER_VOXEL = 32
 _WORKING_BYTES_PER_MASK_VOXEL = 16
 _BYTES_PER_POSE = 1000
+# What libraries and threads will have mapped by the end of a run. They abort or hang if they cannot get it.
+_ADDRESS_SPACE_BESIDE_DATA = 500_000_000
 
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -144,10 +146,13 @@ def _process_memory() -> Iterator[int]:
     if sys.platform != "win32":
         import resource
 
-        for limit, use in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        status = _read_figures(_PROC / "self/status")
+        data = status.get("VmData", 0)
+        addresses = max(status.get("VmSize", 0), data + _ADDRESS_SPACE_BESIDE_DATA)
+        for limit, used in ((resource.RLIMIT_AS, addresses), (resource.RLIMIT_DATA, data)):
             cap = resource.getrlimit(limit)[0]
             if cap != resource.RLIM_INFINITY:
-                yield cap - _read_figures(_PROC / "self/status").get(use, 0)
+                yield cap - used
 
 
 def _read_text(path: Path) -> str:

@@ -68,8 +68,10 @@ def execute(given: dict[str, Any], settings: Settings, write_scene: Callable[...
         terminal = Terminal(check, quiet="quiet" in given)
         try:
             return command(_Invocation(given, settings, terminal, write_scene))
-        except (OSError, MemoryError) as fault:
-            terminal.fail(f"{describe_fault(fault)} No partial output was left.")
+        except Exception as error:
+            if not (fault := describe_fault(error)):
+                raise
+            terminal.fail(f"{fault} No partial output was left.")
             return FAULT
         finally:
             terminal.clear_bar()

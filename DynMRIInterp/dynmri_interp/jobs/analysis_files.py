@@ -1,5 +1,6 @@
 """Kinematics, validation and the HTML page, as files. Their code loads only when a job asks for one of them."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,17 +40,18 @@ def write_analysis_files(folder: OutputFolder, interpolation: Interpolation, job
         return {}
     from .. import analysis
 
-    entries: Report = {}
+    entries: Report = {"warnings": list(interpolation.warnings)}
     kinematics = validation = None
     if job.kinematics:
         kinematics = analysis.joint_kinematics(interpolation, *job.kinematics, **_axes(job), progress=progress)
         kinematics.write_csv(folder.file(_KINEMATICS_NAME))
         entries["kinematics"] = {"bone": kinematics.bone, "relative_to": kinematics.relative_to, **_axes(job)}
+        entries["warnings"] += kinematics.warnings
     if job.validate:
         inputs = Inputs(interpolation.scan, list(interpolation.bones), interpolation.static, interpolation.motion)
         validation = _validate(job, inputs, progress)
         validation.write_csv(folder.file(_VALIDATION_NAME))
-        entries |= _describe(validation, interpolation.warnings)
+        entries |= _describe(validation, entries["warnings"])
     if job.report:
         page = folder.file(_PAGE_NAME)
         analysis.write_report(page, interpolation, kinematics=kinematics, validation=validation, progress=progress)
@@ -82,7 +84,7 @@ def _validate(job: Job, inputs: Inputs, progress: Progress) -> "Validation":
     )
 
 
-def _describe(validation: "Validation", other_warnings: tuple[str, ...]) -> Report:
+def _describe(validation: "Validation", other_warnings: Sequence[str]) -> Report:
     return {
         "validation": validation.as_dict(),
         "validation_summary": validation.summary(),

@@ -1,6 +1,8 @@
 """A whole cohort: one output folder per scan, and one summary table."""
 
 import contextlib
+import os
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -82,15 +84,19 @@ def run_cohort(
     def while_waiting(delay: str) -> None:
         progress(delay or f"Scans ({len(rows)} of {len(cohort.entries)})", len(rows) / len(cohort.entries))
 
+    inputs = _inputs_by_subfolder(cohort, out.resolve())
     # The summary is the one result that every rerun replaces.
-    with open_output_folder(out, "batch", overwrite=True, inputs=[cohort.path], in_place=True) as folder:
+    with open_output_folder(out, "batch", overwrite=True, inputs=[cohort.path, *inputs[""]], in_place=True) as folder:
         folder.claim([SUMMARY_NAME])
         tasks = {}
         for index, entry in enumerate(cohort.entries):
             if entry.job is None:
                 record(index, failure(entry.problem))
             else:
-                tasks[index] = make_task(entry.job, folder.path / entry.folder, overwrite=overwrite)
+                protected = inputs[entry.folder]
+                tasks[index] = make_task(
+                    entry.job, folder.path / entry.folder, overwrite=overwrite, protected=protected
+                )
         indices = list(tasks)
         if scheduler is None:
             outcomes = run_locally(list(tasks.values()), workers, while_waiting)
@@ -103,3 +109,13 @@ def run_cohort(
         write_csv(folder.file(SUMMARY_NAME), SUMMARY_COLUMNS, [list(row.values()) for row in summary])
         folder.publish(new_report("batch", warnings=cohort.warnings, scans=summary))
     return summary
+
+
+def _inputs_by_subfolder(cohort: Cohort, out: Path) -> dict[str, list[Path]]:
+    """The cohort's inputs that lie in the output folder. The key "" has the folder itself, if it is one."""
+    inside = defaultdict(list)
+    for job in filter(None, (entry.job for entry in cohort.entries)):
+        for path in map(Path, map(os.path.realpath, job.input_paths)):
+            if path.is_relative_to(out):
+                inside["".join(path.relative_to(out).parts[:1])].append(path)
+    return inside

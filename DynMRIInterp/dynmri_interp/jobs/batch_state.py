@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..files import companion_files
 from ..progress import Progress
 from .job import FILE_FIELDS, Job
 from .report import FORMAT_VERSION, plain_json, read_versioned
@@ -56,6 +57,9 @@ def _digest(paths: tuple[str, ...], results: Path, progress: Progress) -> str:
 
 def _files_behind(path: Path, results: Path) -> list[Path]:
     if not path.is_dir():
-        return [path]
-    visible = (file for file in path.rglob("*") if not file.name.startswith(".") and not file.is_relative_to(results))
-    return sorted((file for file in visible if file.is_file()), key=lambda file: file.parts)
+        return [path, *companion_files(path)]
+    folder = path.resolve()
+    found = [file for file in folder.rglob("*") if file.is_file() and not file.name.startswith(".")]
+    if folder in results.parents:
+        found = [file for file in found if results not in file.parents]
+    return sorted(found, key=lambda file: file.parts)

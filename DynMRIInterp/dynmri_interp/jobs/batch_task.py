@@ -20,8 +20,10 @@ Task = dict[str, Any]
 Outcome = dict[str, Any]
 
 
-def make_task(job: Job, out: Path, *, overwrite: bool) -> Task:
-    return {"version": VERSION, "job": plain_json(asdict(job)), "out": str(out), "overwrite": overwrite}
+def make_task(job: Job, out: Path, *, overwrite: bool, protected: list[Path]) -> Task:
+    """`protected` are files that other scans of the cohort read, and that this one must not replace."""
+    paths = {"out": str(out), "protected": [str(path) for path in protected]}
+    return {"version": VERSION, "job": plain_json(asdict(job)), "overwrite": overwrite, **paths}
 
 
 def failure(message: str) -> Outcome:
@@ -38,18 +40,16 @@ def run_task(task: Task, progress: Progress, *, threads: int) -> Outcome:
             raise InputError(f"The worker cannot see {out.parent}. Choose a folder that all computers share.")
         settings = options.pop("settings")
         job = Job.create(Settings(**settings | {"threads": settings["threads"] or threads}), **options)
-        return _run_or_skip(job, out, task["overwrite"], progress)
+        return _run_or_skip(job, out, task["overwrite"], [*map(Path, task["protected"])], progress)
     except Cancelled:
         raise
     except InputError as error:
         return failure(str(error))
-    except (OSError, MemoryError) as fault:
-        return failure(describe_fault(fault))
     except Exception as error:  # Even a bug must cost one scan only.
-        return failure(f"Unexpected {type(error).__name__}: {error}. Use 'run' on this scan for the details.")
+        return failure(describe_fault(error) or f"Unexpected {error!r}. Use 'run' on this scan for the details.")
 
 
-def _run_or_skip(job: Job, out: Path, overwrite: bool, progress: Progress) -> Outcome:
+def _run_or_skip(job: Job, out: Path, overwrite: bool, protected: list[Path], progress: Progress) -> Outcome:
     for path in job.input_paths:
         if not path.exists():
             raise InputError(f"{path} does not exist. Correct the table; its paths are relative to its own folder.")
@@ -62,7 +62,7 @@ def _run_or_skip(job: Job, out: Path, overwrite: bool, progress: Progress) -> Ou
         if not overwrite:
             message = f"Changed since the earlier results: {', '.join(changes)}. Add --overwrite to replace them."
             return {"status": "outdated", "message": message}
-    with open_output_folder(out, "run", overwrite=overwrite, inputs=job.input_paths) as folder:
+    with open_output_folder(out, "run", overwrite=overwrite, inputs=job.input_paths + protected) as folder:
         _, report = write_results(folder, job, read_inputs(job, progress), progress)
         write_json(folder.file(STATE_NAME), state)
         return _outcome("done", folder.publish(report))

@@ -63,7 +63,15 @@ def read_cohort(path: Path, settings: Settings, options: dict[str, Any]) -> Coho
             entries.append(Entry(name, folder, _job(cells, path.absolute().parent, settings, options)))
         except InputError as error:
             entries.append(Entry(name, "", problem=str(error)))
-    return Cohort(path, entries, warnings)
+    return Cohort(path, entries, [*_encoding_warnings(path), *warnings])
+
+
+def _encoding_warnings(path: Path) -> list[str]:
+    content = path.read_bytes()
+    # UTF-16 and UTF-32 have zero bytes.
+    if 0 in content or content.decode(errors="replace").encode() == content:
+        return []
+    return ["The table is not in Unicode, and was read as Western text. If names look wrong, save it as 'CSV UTF-8'."]
 
 
 def _match_columns(headings: list[str], path: Path) -> tuple[dict[str, str], list[str]]:

@@ -52,7 +52,7 @@ def _has_workers(client: Any) -> bool:
     with contextlib.suppress(OSError):
         if client.status == "running":
             return bool(client.nthreads())
-    raise ConnectionError("The connection to the Dask scheduler was lost; finished scans are kept")
+    raise ConnectionError("The connection to the Dask scheduler was lost. Run again: finished scans are skipped.")
 
 
 def _outcome(future: Any, task: Task) -> Outcome:

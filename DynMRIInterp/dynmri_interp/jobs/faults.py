@@ -9,10 +9,17 @@ _REMEDIES = {
 }
 
 
-def describe_fault(fault: OSError | MemoryError) -> str:
-    if isinstance(fault, MemoryError):
+def describe_fault(error: Exception) -> str | None:
+    """The cause and the remedy, or None if the machine is not to blame."""
+    if isinstance(error, MemoryError):
         return "The memory ran out. Crop the scan to the joint, use fewer threads, or close other programs."
-    if fault.errno in _REMEDIES:
-        return _REMEDIES[fault.errno]
-    where = f": {fault.filename}" if fault.filename else ""
-    return f"{fault.strerror or fault}{where}. Check the disk and the permissions, then run again."
+    if isinstance(error, RuntimeError) and "can't start new thread" in str(error):
+        return "The limit on memory or processes allows no further thread. Use fewer threads, or raise the limit."
+    if not isinstance(error, OSError):
+        return None
+    if error.errno in _REMEDIES:
+        return _REMEDIES[error.errno]
+    if error.strerror is None:
+        return f"{str(error).rstrip('.')}."
+    where = f": {error.filename}" if error.filename else ""
+    return f"{error.strerror}{where}. Check the disk and the permissions, then run again."

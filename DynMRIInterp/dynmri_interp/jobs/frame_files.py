@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import files
 from ..kernels.backends import announcing_compilation
+from ..limits import require_memory
 from ..pipeline import Interpolation
 from ..progress import Progress
 from .background import BackgroundWriter
@@ -20,6 +21,8 @@ from .output_folder import OutputFolder
 SEQUENCE_NAME = "sequence.seq.nrrd"
 _STAGE = "Making frames"
 _FLOAT_BYTES = 4
+# One array is being made, one waits and one is being written.
+_IN_FLIGHT = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ def write_frame_files(folder: OutputFolder, interpolation: Interpolation, job: J
     count = len(interpolation.times)
     folder.claim(name for output in outputs for name in output.names)
     folder.require_space(count * sum(out.bytes_per_time for out in outputs if not out.names[0].endswith(".gz")))
+    if extra_bytes := sum(output.bytes_per_time for output in outputs if output.source != "frame"):
+        require_memory(_IN_FLIGHT * extra_bytes, "The extra output", "Ask for fewer maps, or for a coarser spacing.")
     finished = 0
 
     def report(*_: object) -> None:

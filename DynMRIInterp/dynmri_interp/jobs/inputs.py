@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from .. import files, tracking
+from .. import files
 from ..errors import InputError
 from ..images import Bone, Scan, Volume
 from ..motion import Motion
@@ -29,10 +29,12 @@ def read_inputs(job: Job, progress: Progress) -> Inputs:
     warnings = list(scan.warnings)
     static = motion = None
     if any(map(files.has_frames, job.bones)):
+        from ..tracking import motion_from_segmentations
+
         if job.static or job.poses:
             raise InputError("Bones in every frame give the motion already. Leave out the static scan and the poses.")
         per_frame = files.read_bones_per_frame(job.bones, select=job.select or None, on_warning=warnings.append)
-        motion = tracking.motion_from_segmentations(scan, per_frame, job.settings, progress=progress)
+        motion = motion_from_segmentations(scan, per_frame, job.settings, progress=progress)
         bones = per_frame[job.settings.reference_frame]
     else:
         bones = files.read_bones(job.bones, select=job.select or None, on_warning=warnings.append)

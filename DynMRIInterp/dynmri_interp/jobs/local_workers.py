@@ -6,6 +6,7 @@ a main guard; and its pool breaks as a whole when one worker dies. These workers
 
 import contextlib
 import json
+import os
 import queue
 import subprocess
 import sys
@@ -139,5 +140,6 @@ def _start_process() -> "subprocess.Popen[bytes]":
         [sys.executable, "-P", "-c", _BOOTSTRAP],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
+        env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
         creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
     )

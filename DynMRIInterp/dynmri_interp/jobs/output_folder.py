@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from ..errors import InputError
+from ..files import companion_files
 from ..limits import format_bytes
 from .interrupts import uninterrupted
 from .report import REPORT_NAME, Report, plain_json, read_report, write_json
@@ -30,7 +31,7 @@ class OutputFolder:
         self.path = path
         self._command = command
         self._overwrite = overwrite
-        self._inputs = _with_folder_contents(inputs)
+        self._inputs = _with_all_behind(inputs)
         self._cleanup = cleanup
         self._scene_elsewhere: tuple[Path, Path] | None = None
         if path in self._inputs:
@@ -159,8 +160,12 @@ def clear_leftovers(folder: Path) -> None:
                 pass
 
 
-def _with_folder_contents(paths: Iterable[Path]) -> set[Path]:
-    return {item.resolve() for path in paths for item in (path, *(path.glob("*") if path.is_dir() else ()))}
+def _with_all_behind(paths: Iterable[Path]) -> set[Path]:
+    return {
+        item.resolve()
+        for path in paths
+        for item in (path, *(path.glob("*") if path.is_dir() else companion_files(path)))
+    }
 
 
 def _flush_to_disk(path: Path) -> None:

@@ -1,0 +1,100 @@
+"""Scans on disk, and ways to run the command line on them."""
+
+import json
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import nibabel
+import nrrd
+import numpy as np
+
+from support.phantoms import small_phantom
+
+COMMAND = [sys.executable, "-m", "dynmri_interp"]
+QUICK = ["--backend", "numpy", "--factor", "2"]
+
+
+def save_nifti(path, voxels, ijk_to_ras, time_step=None):
+    """Save a (k, j, i) or (time, k, j, i) array without our own writer."""
+    image = nibabel.Nifti1Image(np.asarray(voxels).T, ijk_to_ras)
+    image.header.set_xyzt_units("mm", "sec")
+    if time_step:
+        image.header["pixdim"][4] = time_step
+    nibabel.save(image, path)
+    return path
+
+
+@dataclass
+class Case:
+    """A phantom's files: the scan, one mask per bone, and the true poses."""
+
+    phantom: object
+    dynamic: Path
+    bones: list
+    poses: Path
+
+    @property
+    def tracked(self):
+        return [self.dynamic, "--bones", *self.bones]
+
+    @property
+    def posed(self):
+        """Arguments that spare a test the tracking."""
+        return [*self.tracked, "--poses", self.poses]
+
+
+def save_case(folder, **changes):
+    phantom = small_phantom(**{"frame_count": 3, **changes})
+    scan = phantom.scan
+    folder.mkdir(parents=True, exist_ok=True)
+    dynamic = save_nifti(folder / "scan.nii", scan.frames, scan.ijk_to_ras, time_step=0.5)
+    bones = [save_nifti(folder / f"{bone.name}.nii", bone.mask.astype("u1"), bone.ijk_to_ras) for bone in phantom.bones]
+    lines = ["time,acquired,bone," + ",".join(f"m{row}{column}" for row in range(3) for column in range(4))]
+    for moment, poses in zip(scan.times, phantom.poses_at(scan.times), strict=True):
+        for bone, pose in zip(phantom.bones, poses, strict=True):
+            lines.append(",".join(map(str, [moment, 1, bone.name, *pose[:3].ravel()])))
+    (folder / "true_poses.csv").write_text("\n".join(lines))
+    return Case(phantom, dynamic, bones, folder / "true_poses.csv")
+
+
+def save_cohort(folder, factors):
+    """A table with a scan of its own for each name in `factors`. A factor of 1000 makes a scan last."""
+    lines = ["name,dynamic,bones,poses,factor"]
+    for name, factor in factors.items():
+        case = save_case(folder / name)
+        bones = "|".join(f"{name}/{path.name}" for path in case.bones)
+        lines.append(f"{name},{name}/scan.nii,{bones},{name}/true_poses.csv,{factor}")
+    (folder / "cohort.csv").write_text("\n".join(lines))
+    return folder / "cohort.csv"
+
+
+def read_frames(path):
+    """The (time, k, j, i) voxels of a .seq.nrrd, without our own reader."""
+    voxels, header = nrrd.read(str(path))
+    return np.moveaxis(voxels, header["kinds"].index("list"), -1).T
+
+
+def read_json(path):
+    return json.loads(path.read_text())
+
+
+def contents(folder):
+    """Everything below `folder`, hidden entries and empty folders included."""
+    return {path.relative_to(folder).as_posix(): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def is_writing(folder):
+    """Whether a run has begun a file in a workspace below `folder`."""
+    try:
+        return any(folder.glob("**/*.dynmri-interp-partial/new/*"))
+    except FileNotFoundError:
+        return False
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited state never came"
+        time.sleep(0.01)
