@@ -125,6 +125,10 @@ def test_transforms_that_do_not_fit_are_explained(scene, phantom, inputs, truth)
     ):
         with pytest.raises(dmi.InputError, match=cause):
             interpolateSequence(*inputs, transformSequences=sequences)
+    longer = withLast(truth[[0, 1, 2, 2], 2], [0, 0.501, 1, 1.5])
+    assert any(
+        "beyond the scan" in text for text in interpolateSequence(*inputs, transformSequences=longer, factor=1).warnings
+    )
     result = interpolateSequence(*inputs, transformSequences=withLast(truth[:, 2].round(4), range(3)), factor=1)
     assert any("in their order" in warning for warning in result.warnings)
     np.testing.assert_allclose(result.motion.poses, truth, atol=1e-3)

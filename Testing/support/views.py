@@ -75,6 +75,7 @@ def renderSlice(scene, volumeNode=None, *, view="Yellow", size=(512, 512)):
             logic.FitSliceToAll()
             logic.SnapSliceOffsetToIJK()
         with _view(logic.GetSliceNode(), _SLICE_MANAGERS, size) as renderer:
+            renderer.GetActiveCamera().ParallelProjectionOn()
             if logic.GetImageDataConnection() is not None:
                 mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
                 mapper.SetColorWindow(255)

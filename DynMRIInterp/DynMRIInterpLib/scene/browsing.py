@@ -83,16 +83,12 @@ def findBrowsed(node: Node) -> Browsed | None:
 
 
 def matchingItems(other: Node, scanSequence: Node) -> tuple[list[int], tuple[str, ...]]:
-    """The item of `other` for each item of the scan, and a warning if only their order says which it is."""
+    """The item of `other` for each item of the scan, and a warning if that took a guess."""
     wanted, offered = indexValuesOf(scanSequence), indexValuesOf(other)
-    wantedNumbers, offeredNumbers = asNumbers(wanted), asNumbers(offered)
-    if set(wanted) <= set(offered):
-        return [offered.index(value) for value in wanted], ()
-    if wantedNumbers is not None and offeredNumbers is not None and len(offered) >= len(wanted) > 1:
-        # Some formats round the index values when they are saved.
-        distances = np.abs(wantedNumbers[:, None] - offeredNumbers)
-        if (distances.min(axis=1) <= 0.02 * np.diff(np.sort(wantedNumbers)).min()).all():
-            return distances.argmin(axis=1).tolist(), ()
+    if (items := _itemsAtSameIndex(wanted, offered)) is not None:
+        if (min(items), max(items)) == (0, len(offered) - 1):
+            return items, ()
+        return items, (f"'{nameOf(other)}' reaches beyond the scan. Check that its index counts the same way.",)
     if len(offered) != len(wanted):
         raise InputError(
             f"'{nameOf(other)}' has {len(offered)} items, which do not cover the {len(wanted)} frames of "
@@ -102,7 +98,19 @@ def matchingItems(other: Node, scanSequence: Node) -> tuple[list[int], tuple[str
     return list(range(len(wanted))), (warning,)
 
 
-def asNumbers(values: list[str]) -> np.ndarray | None:
+def _itemsAtSameIndex(wanted: list[str], offered: list[str]) -> list[int] | None:
+    if set(wanted) <= set(offered):
+        return [offered.index(value) for value in wanted]
+    wantedNumbers, offeredNumbers = _asNumbers(wanted), _asNumbers(offered)
+    if wantedNumbers is None or offeredNumbers is None:
+        return None
+    # Some formats round the index values when they are saved.
+    distances = np.abs(wantedNumbers[:, None] - offeredNumbers)
+    isClose = distances.min(axis=1) <= 0.02 * np.diff(np.sort(wantedNumbers)).min()
+    return distances.argmin(axis=1).tolist() if isClose.all() else None
+
+
+def _asNumbers(values: list[str]) -> np.ndarray | None:
     try:
         numbers = np.array([float(value) for value in values])
     except ValueError:

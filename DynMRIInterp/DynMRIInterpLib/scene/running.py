@@ -8,6 +8,7 @@ from typing import Any
 import slicer
 
 from dynmri_interp.errors import InputError
+from dynmri_interp.limits import require_memory
 from dynmri_interp.pipeline import Interpolation
 from dynmri_interp.progress import Progress
 from dynmri_interp.settings import PRESETS, Settings
@@ -81,7 +82,11 @@ def writeScene(path: Path, interpolation: Interpolation, *, progress: Progress) 
             staticVolume=addVolume(scene, static, "Static scan") if static else None,
         )
         origin = readInputs(inputs, settings).origin
-        result = addResult(scene, makeOutcome(interpolation, origin, progress))
+        outcome = makeOutcome(interpolation, origin, progress)
+        # Slicer joins the items of a sequence into one array to save them.
+        largest = max(sum(array.nbytes for array in layer.arrays) for layer in (outcome.frames, *outcome.extras))
+        require_memory(largest, "Saving the scene", "Make fewer frames, or leave out the scene.")
+        result = addResult(scene, outcome)
         showResult(result, hideInputBones=True)
         parameters = Parameters(parameterNode(scene))
         parameters.inputs, parameters.settings, parameters.result = inputs, settings, result
