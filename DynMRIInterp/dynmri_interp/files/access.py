@@ -37,6 +37,8 @@ def reading(path: Path) -> Iterator[None]:
             yield
         except FileNotFoundError as error:
             raise InputError(f"{str(error.filename or path)!r} does not exist. Check the path.") from None
+        except MemoryError:
+            raise Unreadable("does not fit in the memory that is free. Crop it, or close other programs.") from None
         except EOFError:
             raise Unreadable("is truncated: it ends before its data does. Export or copy it again.") from None
         except (OSError, zlib.error) as error:

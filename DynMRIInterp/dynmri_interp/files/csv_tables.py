@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ..tables import plain_text
@@ -15,13 +15,16 @@ Row = dict[str, str]
 _DELIMITERS = ",;\t|"
 
 
-def read_table(path: AnyPath, required_columns: Sequence[str]) -> list[Row]:
+def read_table(
+    path: AnyPath, required_columns: Sequence[str], *, on_warning: Callable[[str], None] = lambda warning: None
+) -> list[Row]:
     """The rows below the first line that names all `required_columns`.
 
     Keys are the column names in lower case, cells are trimmed, and empty rows are left out.
+    `on_warning` hears if the encoding had to be assumed.
     """
     with reading(Path(path)):
-        return [row for _, row in parse_table(read_text(Path(path)), required_columns)]
+        return [row for _, row in parse_table(read_text(Path(path), on_warning), required_columns)]
 
 
 def parse_table(text: str, required_columns: Sequence[str]) -> list[tuple[int, Row]]:
@@ -66,7 +69,8 @@ def _find_header(lines: list[str], required: list[str]) -> tuple[int, str]:
 
 def _records(text: str, delimiter: str, lines_before: int) -> Iterator[tuple[int, list[str]]]:
     # A strict reader notices a quote that is never closed, but would also refuse blanks after one that is.
-    text = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    quoted_cell = rf'(?:^|(?<={re.escape(delimiter)})) *("[^"]*(?:""[^"]*)*") *'
+    text = re.sub(quoted_cell, r"\1", text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     line = lines_before + 1
     try:

@@ -12,6 +12,7 @@ import pydicom
 from pydicom.valuerep import DA, DT, TM
 
 from .access import Unreadable, damaged, has_suffix, reading
+from .formats import has_dicom_mark
 
 _PREAMBLE_BYTES = 132
 SECONDS_PER_DAY = 86400
@@ -24,7 +25,7 @@ _IMAGE_KINDS = {
     **dict.fromkeys(("IP", "IN_PHASE"), "in-phase"),
     **dict.fromkeys(("OP", "OPP_PHASE", "OUT_OF_PHASE"), "opposed-phase"),
 }
-# Where the vendors keep the b-value in classic files: group, private creator, element.
+# Where the vendors keep the b-value of an echo-planar scan: group, private creator, element.
 _PRIVATE_B_VALUES = (
     (0x0019, "SIEMENS MR HEADER", 0x0C),
     (0x2001, "Philips Imaging DD 001", 0x03),
@@ -79,7 +80,7 @@ def is_dicom(path: Path) -> bool:
         start = file.read(_PREAMBLE_BYTES)
     is_cut_off = len(start) < _PREAMBLE_BYTES and not start.strip(b"\0") and not path.suffix[1:].isalpha()
     # Old files have no preamble, and start with the first element of group 8.
-    return start[128:] == b"DICM" or start[:2] == b"\x08\0" or has_suffix(path, ".dcm", ".ima") or is_cut_off
+    return has_dicom_mark(path) or start[:2] == b"\x08\0" or has_suffix(path, ".dcm", ".ima") or is_cut_off
 
 
 def read_planes(path: Path) -> list[Plane]:
@@ -193,7 +194,7 @@ def _contrast(found: _Attributes) -> dict[str, str]:
         return "" if value is None else text.format(round(value, 1))
 
     kinds = [*found.words("ComplexImageComponent"), *found.words("FrameType", "ImageType")[2:]]
-    b_value = found.number("DiffusionBValue") or _private_b_value(found.file)
+    b_value = found.number("DiffusionBValue") or (_private_b_value(found.file) if _is_echo_planar(found) else 0)
     direction = found.array("DiffusionGradientOrientation")
     return {
         "echoes": described("echo time {:g} ms", "EffectiveEchoTime", "EchoTime")
@@ -236,11 +237,14 @@ def _clock_time(found: _Attributes) -> float | None:
     return None
 
 
+def _is_echo_planar(found: _Attributes) -> bool:
+    return "EP" in found.words("ScanningSequence") or found.get("EchoPlanarPulseSequence") == "YES"
+
+
 def _time_step(found: _Attributes) -> float | None:
     # Only an echo-planar scan takes a whole volume in each repetition.
-    is_echo_planar = "EP" in found.words("ScanningSequence") or found.get("EchoPlanarPulseSequence") == "YES"
     step = found.number("TemporalResolution", divisor=1000)
-    return step or (found.number("RepetitionTime", divisor=1000) if is_echo_planar else None)
+    return step or (found.number("RepetitionTime", divisor=1000) if _is_echo_planar(found) else None)
 
 
 def read_pixels(first: Plane) -> np.ndarray:

@@ -14,10 +14,10 @@ def parse_matrices(text: str) -> np.ndarray:
     words: list[tuple[int, str]] = []
     for number, line in enumerate(text.split("\n"), 1):
         row = _split(line.partition("#")[0])
-        if not row or (not words and not is_number(row[0])):
+        if not row or (not words and sum(map(is_number, row)) < 3):
             continue
         if len(row) != 4:
-            raise Unreadable(f"has {len(row)} entries on line {number}, where a matrix has 4. Export it again.")
+            raise Unreadable(f"has {line.strip()[:80]!r} on line {number}, where 4 plain numbers belong. Correct it.")
         words += [(number, word) for word in row]
     if not words or len(words) % 16:
         raise Unreadable(f"has {len(words) // 4} rows of numbers. Give poses.csv, a transform file or a 4×4 matrix.")

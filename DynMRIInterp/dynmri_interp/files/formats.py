@@ -25,6 +25,11 @@ def open_image(path: Path) -> StoredImage:
         raise Unreadable("is not named as a NIfTI, NRRD or MetaImage file. Export it in one of these formats.")
 
 
+def has_dicom_mark(path: Path) -> bool:
+    with reading(path), path.open("rb") as file:
+        return file.read(132)[128:] == b"DICM"
+
+
 def image_files_in(folder: Path) -> list[Path]:
     """One path for each image in `folder`, in alphabetical order."""
     files = [path for path in files_in(folder) if is_image_file(path)]

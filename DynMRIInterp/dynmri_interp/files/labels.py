@@ -9,6 +9,8 @@ from ..geometry import translation
 from .access import Unreadable
 
 _MOST_LABELS = 2000
+# Labels that were saved with a scale factor come back this far from whole numbers.
+_ROUNDING = 0.1
 # A stray value has no piece of this many voxels, and is under this share of the largest region.
 _STRAY_VOXELS, _STRAY_SHARE = 10, 0.05
 # A mask of whole numbers with soft edges peaks at about 255 or above, and few label maps have this many values.
@@ -62,7 +64,7 @@ def as_labels(voxels: np.ndarray, warn: Callable[[str], None]) -> np.ndarray:
     if voxels.dtype.kind == "f":
         voxels = np.nan_to_num(voxels, nan=0, posinf=0, neginf=0)
         rounded = np.rint(voxels)
-        if np.abs(voxels - rounded).max() > 0.01 or not 0 < rounded.max() < 2**31:
+        if np.abs(voxels - rounded).max() > _ROUNDING or not 0 < rounded.max() < 2**31:
             return _from_fractions(voxels, warn)
         voxels = np.maximum(rounded, -1).astype(np.int32)
     peak = int(voxels.max())

@@ -15,7 +15,16 @@ from ..errors import InputError
 from ..geometry import Grid
 from . import sidecars
 from .access import Unreadable, damaged, has_suffix, sibling, writing
-from .stored_image import FORMAT_VERSION, LPS_TO_RAS, NO_GEOMETRY, Index, StoredImage, check_format_version, not_grey
+from .stored_image import (
+    FORMAT_VERSION,
+    LPS_TO_RAS,
+    MADE_FRAMES,
+    NO_GEOMETRY,
+    Index,
+    StoredImage,
+    check_format_version,
+    not_grey,
+)
 from .voxel_streams import read_block
 
 SUFFIXES = (".nii", ".nii.gz", ".hdr", ".hdr.gz", ".img", ".img.gz")
@@ -77,6 +86,8 @@ def open_image(path: Path) -> StoredImage:
             voxels += intercept
         return voxels
 
+    if _our_index(ours, header) and isinstance(marks := ours.get("acquired"), list) and not all(marks):
+        warnings += (MADE_FRAMES,)
     is_spectrum = header["xyzt_units"] & 56 > _TIME_UNITS["us"]
     return StoredImage(
         path,

@@ -14,6 +14,7 @@ from .nrrd_header import TYPE_NAMES, NrrdHeader, read_header
 from .stored_image import (
     FORMAT_VERSION,
     LPS_TO_RAS,
+    MADE_FRAMES,
     NO_GEOMETRY,
     Index,
     StoredImage,
@@ -29,6 +30,7 @@ _VERSION_ENTRY = "DynMRIInterp.FormatVersion"
 
 _SPATIAL_KINDS = ("", "domain", "space", "none", "???")
 _FRAME_KINDS = ("list", "time")
+_NOT_TIME = {"DWMRI_": "diffusion directions", "Segment0_": "the layers of a segmentation"}
 _SIGNS_TO_RAS = {
     **dict.fromkeys(("right-anterior-superior", "ras", "rast"), (1, 1, 1)),
     **dict.fromkeys(("left-anterior-superior", "las", "last"), (-1, 1, 1)),
@@ -53,7 +55,9 @@ def open_image(path: Path) -> StoredImage:
         voxels = header.read_voxels()
         return (voxels if frame_axis is None else np.moveaxis(voxels, -1 - frame_axis, 0)).reshape(shape)
 
-    is_diffusion = any(key.startswith("DWMRI_") for key in header.entries)
+    if any(key.endswith(FRAME_ATTRIBUTE) and mark == "interpolated" for key, mark in header.entries.items()):
+        warnings += (MADE_FRAMES,)
+    meanings = (meaning for start, meaning in _NOT_TIME.items() if any(key.startswith(start) for key in header.entries))
     return StoredImage(
         path,
         shape,
@@ -61,7 +65,7 @@ def open_image(path: Path) -> StoredImage:
         ijk_to_ras,
         read_voxels,
         index=Index() if frame_axis is None else _index(header, frame_axis, directions),
-        not_time="diffusion directions" if is_diffusion else "",
+        not_time=next(meanings, ""),
         fields=header.entries,
         warnings=warnings,
     )

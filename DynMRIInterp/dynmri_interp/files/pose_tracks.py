@@ -39,17 +39,25 @@ def poses_at_frames(track: Track, scan: Scan) -> tuple[np.ndarray, list[str]]:
     rows = np.argsort(track.times)
     if (np.diff(track.times[rows]) == 0).any():
         raise InputError(f"{track.name!r} has two poses for the same time. Remove one, or give the times more digits.")
-    if track.acquired is not None and len(rows) != count:
-        rows = rows[track.acquired[rows]]
-    times = track.times[rows]
-    if len(rows) >= count:
-        nearest = np.abs(times - scan.times[:, None]).argmin(axis=1)
-        tolerance = np.diff(times).min(initial=np.ptp(scan.times)) / 10
-        if np.abs(times[nearest] - scan.times).max() <= tolerance and (nearest[0], nearest[-1]) == (0, len(rows) - 1):
-            return track.poses[rows[nearest]], []
-    if len(rows) == count:
-        return track.poses[rows], ["The supplied poses have other times than the scan. They were matched in order."]
+    acquired = rows if track.acquired is None else rows[track.acquired[rows]]
+    # The scan may itself be a result, with the made frames among its own.
+    for candidates in [acquired, rows] if len(rows) == count else [acquired]:
+        if (nearest := _at_times(track.times[candidates], scan.times)) is not None:
+            return track.poses[candidates[nearest]], []
+    if len(acquired) == count:
+        return track.poses[acquired], ["The supplied poses have other times than the scan. They were matched in order."]
     raise InputError(
-        f"The {len(rows)} poses of {track.name!r} do not fit the scan's {count} frames, from time {scan.times[0]:g} to "
-        f"{scan.times[-1]:g}. Give one pose for each acquired frame."
+        f"The {len(acquired)} poses of {track.name!r} do not fit the scan's {count} frames, from time "
+        f"{scan.times[0]:g} to {scan.times[-1]:g}. Give one pose for each acquired frame."
     )
+
+
+def _at_times(stated: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
+    """Where each `wanted` time is among the sorted `stated` ones, if all are there and both span the same period."""
+    if len(stated) < len(wanted):
+        return None
+    nearest = np.rint(np.interp(wanted, stated, np.arange(len(stated)))).astype(int)
+    # Files round their times.
+    tolerance = min(np.diff(times).min(initial=np.ptp(wanted)) for times in (stated, wanted)) / 10
+    is_same_period = (nearest[0], nearest[-1]) == (0, len(stated) - 1)
+    return nearest if is_same_period and np.abs(stated[nearest] - wanted).max() <= tolerance else None

@@ -79,7 +79,7 @@ class _Reader:
             return [track for path in paths for track in self.tracks([path], [])]
         files = self._files_in(paths[0]) if paths[0].is_dir() else paths
         contents = {file: self._read(file) for file in files}
-        if len(files) == 1 or any(len(tracks[0].poses) > 1 for tracks in contents.values()):
+        if len(files) == 1 or any(len(first.poses) > 1 or first.times is not None for first, *_ in contents.values()):
             return [track for tracks in contents.values() for track in tracks]
         joined = []
         for name, group in _files_by_bone(files, names, paths[0].name).items():

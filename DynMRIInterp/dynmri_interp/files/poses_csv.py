@@ -28,6 +28,13 @@ def parse_tracks(text: str, on_warning: Callable[[str], None]) -> list[Track]:
     if text[-1] in "0123456789.,":
         on_warning("The table of poses ends without a line break. Check that its last number was not cut off.")
     rows_by_bone = {name: names == name for name in dict.fromkeys(names)}
+    counts = {name: int(own.sum()) for name, own in rows_by_bone.items()}
+    fewest, most = min(counts, key=counts.__getitem__), max(counts, key=counts.__getitem__)
+    if counts[fewest] != counts[most]:
+        raise Unreadable(
+            f"has {counts[most]} rows for {most!r} but {counts[fewest]} for {fewest!r}. It may be truncated or have a "
+            "name misspelt. Give one row for each frame and bone."
+        )
     is_marked = "acquired" in rows[0][1]
     return [
         Track(name, poses[own], table[own, 0], acquired[own] if is_marked else None)

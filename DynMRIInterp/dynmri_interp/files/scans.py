@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..images import Scan, Volume
 from . import slicer_bundle, timing
 from .access import Paths, as_paths, has_suffix
-from .formats import image_files_in, is_image_file, open_image
+from .formats import files_in, has_dicom_mark, image_files_in, is_image_file, open_image
 from .ordering import in_frame_order
 from .stacking import stacked
 from .stored_image import Index, StoredImage
@@ -68,7 +68,9 @@ def _opened(paths: list[Path], series: str | int | None) -> Iterator[StoredImage
 def _open(paths: list[Path], series: str | int | None) -> StoredImage:
     from_folder = len(paths) == 1 and paths[0].is_dir()
     files = image_files_in(paths[0]) if from_folder else paths
-    if not any(map(is_image_file, files)) or (from_folder and series is not None):
+    # An image file among DICOM files was made from them, and is often their segmentation.
+    is_dicom_folder = from_folder and (series is not None or any(map(has_dicom_mark, files_in(paths[0]))))
+    if is_dicom_folder or not any(map(is_image_file, files)):
         from .dicom import open_series
 
         return open_series(paths, series)

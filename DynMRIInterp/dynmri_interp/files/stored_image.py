@@ -16,6 +16,7 @@ LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 """Its own inverse."""
 
 NO_GEOMETRY = "The file does not say where the image lies in the patient. Its axes were taken as left, back and up."
+MADE_FRAMES = "The scan is the result of an earlier run. Its interpolated frames are treated as acquired ones."
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import codecs
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from .access import Unreadable
@@ -16,11 +16,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What other code pages and broken UTF-8 look like when read as Western: rare signs, or long runs of accents.
+_NOT_WESTERN = re.compile(r"[^\0-\x7fÀ-ÿŒœŠšŽž°µ±ºª€«»–—‘’“”„…\xa0]|[^\0-\x7f]{4}|[ÂÃ][^\0-\x7f]")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 
 
-def read_text(path: Path) -> str:
-    """The text with plain line ends. What is not Unicode is taken as Western Windows text, as Excel saves it."""
+def read_text(path: Path, on_warning: Callable[[str], None] = lambda warning: None) -> str:
+    """The text with plain line ends. Excel's plain CSV is not Unicode; that is accepted if it reads as Western text."""
     if path.stat().st_size > _LARGEST_BYTES:
         raise Unreadable("is too large to be a table or a matrix. Check that it is the right file.")
     content = path.read_bytes()
@@ -29,16 +31,22 @@ def read_text(path: Path) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     if encoding is None and content.count(0) > len(content) / 4:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
-    for candidate in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(candidate)
-        except UnicodeDecodeError:
-            continue
-        # DOS programs end a file with Ctrl-Z.
-        text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
-        if not re.search(r"[\x00-\x08]", text):
-            return text
-    raise Unreadable("is not text in a known encoding. Save it as UTF-8.")
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+        if encoding or _NOT_WESTERN.search(text):
+            raise _not_text() from None
+        on_warning("A table is not saved as UTF-8, and was read as Western European text. Check its accented letters.")
+    # DOS programs end a file with Ctrl-Z.
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
+    if re.search(r"[\x00-\x08]", text):
+        raise _not_text()
+    return text
+
+
+def _not_text() -> Unreadable:
+    return Unreadable("is truncated, or is not text in a known encoding. Save it as UTF-8 (in Excel, 'CSV UTF-8').")
 
 
 def _plain(word: str) -> str:

@@ -7,7 +7,7 @@ from scipy import ndimage
 from dynmri_interp import InputError
 from dynmri_interp.files import has_frames, read_bones, read_bones_per_frame
 from support.grids import ijk_to_ras
-from support.image_files import assert_bone, save_itk, save_nifti, save_nrrd
+from support.image_files import assert_bone, nifti_image, save_itk, save_nifti, save_nrrd
 
 GRID = ijk_to_ras("oblique")
 LABELS = np.zeros((16, 22, 24), "u1")
@@ -45,6 +45,13 @@ def test_a_label_map_gives_its_bones_by_value(tmp_path, orientation, name, dtype
     assert (names(bones), warnings) == (["label 2", "label 7", "label 30"], "")
     for bone, value in zip(bones, (2, 7, 30), strict=True):
         assert_bone(bone, value == LABELS, ijk_to_ras(orientation))
+
+
+def test_labels_that_were_saved_with_a_scale_factor(tmp_path):
+    image = nifti_image(LABELS.astype(float), GRID)
+    image.set_data_dtype("u1")
+    image.to_filename(tmp_path / "a.nii")
+    assert names(read(tmp_path / "a.nii")[0]) == ["label 2", "label 7", "label 30"]
 
 
 def test_bones_go_in_the_order_of_files_and_keep_their_own_grids(tmp_path):

@@ -10,7 +10,7 @@ from dynmri_interp import InputError
 from dynmri_interp.files import SeveralSeries, read_sequence, read_volume
 from support.dicom_files import PATIENT, plane_geometry, save_classic, save_enhanced, save_image
 from support.grids import ijk_to_ras
-from support.image_files import assert_scan, itk_geometry, random_frames
+from support.image_files import assert_scan, itk_geometry, random_frames, save_nifti
 
 FRAMES, GRID, TIMES = random_frames(shape=(3, 4, 6, 8)), ijk_to_ras("oblique"), [0, 0.04, 0.1]
 
@@ -56,6 +56,7 @@ def test_a_list_of_files_with_copies_and_a_folder_with_clutter(tmp_path):
     paths = save_classic(tmp_path / "a" / "b", FRAMES, GRID, lambda t, k: {"SOPInstanceUID": "1.2", **triggered(t, k)})
     copy = shutil.copy(paths[0, 0], tmp_path / "copy é.DCM")
     save_image(tmp_path / "report", FRAMES[0, 0], kind=uid.BasicTextSRStorage, PixelData=None, series=9)
+    save_nifti(tmp_path / "bones.nii", FRAMES // 2, GRID)
     (tmp_path / "README.txt").write_text("notes")
     assert_scan(read_sequence([*paths.values(), copy]), FRAMES, GRID, TIMES)
     assert_scan(read_sequence(tmp_path), FRAMES, GRID, TIMES)
@@ -167,6 +168,24 @@ def test_a_series_that_holds_two_scans_is_split(tmp_path, second):
 def test_refusals(tmp_path, attributes, cause):
     save_classic(tmp_path, FRAMES, GRID, attributes)
     with pytest.raises(InputError, match=cause):
+        read_sequence(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("group", "creator", "element", "kind", "value"),
+    [
+        (0x19, "SIEMENS MR HEADER", 0x0C, "IS", 800),
+        (0x2001, "Philips Imaging DD 001", 0x03, "FL", 800.0),
+        (0x43, "GEMS_PARM_01", 0x39, "IS", [1000000800, 8, 0, 0]),
+    ],
+)
+def test_the_vendors_private_b_values_show_diffusion(tmp_path, group, creator, element, kind, value):
+    for path in save_classic(tmp_path, FRAMES[:, :1], GRID, triggered).values():
+        dataset = dcmread(path)
+        dataset.ScanningSequence = "EP"
+        dataset.private_block(group, creator, create=True).add_new(element, kind, value)
+        dataset.save_as(path)
+    with pytest.raises(InputError, match="diffusion directions, not time"):
         read_sequence(tmp_path)
 
 

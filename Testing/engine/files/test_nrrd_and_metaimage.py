@@ -102,6 +102,7 @@ def test_a_multivolume(tmp_path):
         (multivolume("EchoTime"), "echoes, not time"),
         (multivolume("Siemens.B-value"), "diffusion directions, not time"),
         ({"DWMRI_b-value": "1000"}, "diffusion directions, not time"),
+        ({"Segment0_Name": "tibia"}, "layers of a segmentation, not time"),
         ({"labels": ["echo", "", "", ""]}, "echoes, not time"),
         ({"kinds": ["RGB-color", "domain", "domain", "domain"]}, "colour"),
         ({"kinds": ["vector", "domain", "domain", "domain"]}, "colour"),

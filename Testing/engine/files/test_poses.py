@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from dynmri_interp import InputError, Volume
+from dynmri_interp import InputError, Scan, Volume
 from dynmri_interp.files import read_poses, write_poses
 from dynmri_interp.files.itk_transforms import read_matrices
 from support.grids import ORIENTATIONS, ijk_to_ras
@@ -78,6 +78,7 @@ def test_our_table_as_spreadsheets_save_it(phantom, truth, table, change, encodi
         (lambda text: text.replace("m23", "tz"), "no column 'm23'"),
         (lambda text: text.split("\n")[0], "no poses"),
         (lambda text: text.replace("talus", "patella"), "poses for .*'patella'.* but the bones are"),
+        (lambda text: text.replace("talus", "tallus", 1), "9 rows for 'tibia' but 1 for 'tallus'"),
         (lambda text: text.replace("\n0.5,", "\n0.0,"), "two poses for the same time"),
         (lambda text: text[: text.index("\n2.0,") + 1], "do not fit the scan's 5 frames"),
         (lambda text: text[: text.rindex(",")], "'' on line 28, where a number belongs"),
@@ -98,6 +99,16 @@ def test_table_refusals(phantom, table, change, cause):
 )
 def test_table_warnings(phantom, table, change, warning):
     assert warning in read_poses(edit(table, change), phantom.scan, phantom.bones).warnings[0]
+
+
+def test_made_frames_poses_are_used_only_for_a_scan_that_has_those_frames(phantom, table):
+    scan, times = phantom.scan, np.linspace(0, 2, 9)
+    frames = scan.frames[np.arange(9) // 2]
+    motion = read_poses(table, Scan(frames, scan.ijk_to_ras, times), phantom.bones)
+    np.testing.assert_allclose(motion.poses, phantom.poses_at(times), atol=1e-12)
+    for other in (Scan(frames, scan.ijk_to_ras, 2 * times), Scan(frames[:3], scan.ijk_to_ras, scan.times[:3])):
+        with pytest.raises(InputError, match="do not fit the scan's"):
+            read_poses(table, other, phantom.bones)
 
 
 def test_rounded_matrices_are_made_rigid_and_others_refused(phantom, truth, tmp_path):
@@ -268,8 +279,8 @@ def test_flirt_matrices_as_spreadsheets_save_them(phantom, truth, tmp_path, chan
     [
         ("a.txt", "1 0 0 0\n0 1 0 0\n0 0 1 0\n0 0 0 1", "does not say what coordinates"),
         ("a.mat", "1 0 0 0\n0 1 0 0\n0 0 1 0\n", "3 rows"),
-        ("a.mat", "1 0 0 0\n0 1 0\n", "3 entries on line 2"),
-        ("a.mat", "1,0,0,0,5\n0,1,0,0\n0,0,1,0\n0,0,0,1", "5 entries on line 1"),
+        ("a.mat", "1 0 0 0\n0 1 0\n", "'0 1 0' on line 2"),
+        ("a.mat", "1,0,0,0,5\n0,1,0,0\n0,0,1,0\n0,0,0,1", "on line 1, where 4 plain numbers belong"),
         ("a.mat", "1 0 0 0\n0 1 0 0\n0 0 1 0\n3 2 1 1\n" * 5, "last row is 0 0 0 1"),
         ("a.nii.gz", "", "displacement field"),
     ],

@@ -2,7 +2,7 @@ import csv
 import io
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from dynmri_interp import InputError
@@ -60,6 +60,10 @@ def test_layouts(tmp_path, text):
         ("name,dynamic\na,b\nc,d,e\n", "more cells on line 3"),
         ('title\nname,dynamic\n"a,b\nc,d\n', "quote on line 3"),
         (b"PK\3\4...", "workbook"),
+        ("name,dynamic\nИванов,a\n".encode("cp1251"), "Save it as UTF-8"),
+        ("name,dynamic\n膝関節,a\n".encode("cp932"), "Save it as UTF-8"),
+        ("name,dynamic\nPaweł,a\n".encode("cp1250"), "Save it as UTF-8"),
+        ("name,dynamic\nZoé,".encode() + b"\xe9\n", "Save it as UTF-8"),
         (bytes(range(256)), "not text"),
     ],
 )
@@ -68,10 +72,19 @@ def test_refusals(tmp_path, content, cause):
         read(tmp_path, content)
 
 
+@pytest.mark.parametrize(("encoding", "count"), [("utf-8", 0), ("utf-16", 0), ("cp1252", 1)])
+def test_an_assumed_encoding_is_reported(tmp_path, encoding, count):
+    warnings = []
+    (tmp_path / "a.csv").write_bytes(CLEAN.encode(encoding))
+    assert read_table(tmp_path / "a.csv", ["name"], on_warning=warnings.append) == ROWS
+    assert len(warnings) == count
+
+
 CELLS = st.text(" \"',;=-@é膝a1\n", min_size=1, max_size=8).filter(lambda text: text == text.strip())
 
 
 @given(st.lists(st.tuples(CELLS, CELLS), max_size=4))
+@example([('" ,a', 'a, "b" ,c')])
 def test_any_text_that_we_write_comes_back(tmp_path_factory, rows):
     path = tmp_path_factory.getbasetemp() / "table.csv"
     write_csv(path, ["name", "dynamic"], rows)

@@ -63,6 +63,19 @@ def test_we_read_back_uneven_times_shear_and_every_type(tmp_path, name, dtype):
     assert ["64-bit" in warning for warning in scan.warnings] == [True] * (dtype == "i8")
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_a_result_that_is_read_as_a_scan_is_recognised(tmp_path, name):
+    write_sequence(tmp_path / name, FRAMES, ijk_to_ras=GRID, times=TIMES, acquired=[True, False, True])
+    assert "result of an earlier run" in read_sequence(tmp_path / name).warnings[0]
+
+
+def test_a_newer_nifti_extension_is_refused(tmp_path):
+    write_sequence(path := tmp_path / "a.nii", FRAMES, ijk_to_ras=GRID, times=TIMES)
+    path.write_bytes(path.read_bytes().replace(b'"DynMRIInterp": 1', b'"DynMRIInterp": 2'))
+    with pytest.raises(InputError, match="newer version"):
+        read_sequence(path)
+
+
 def test_our_times_are_ignored_once_another_program_has_changed_the_step(tmp_path):
     write_sequence(tmp_path / "a.nii", FRAMES, ijk_to_ras=GRID, times=[0, 0.2, 1])
     image = nib.load(tmp_path / "a.nii")
