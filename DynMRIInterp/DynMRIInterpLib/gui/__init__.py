@@ -1,0 +1,1 @@
+"""The panel, on Slicer's PythonQt. `panel.Panel` joins the sections; each section has a file of its own."""

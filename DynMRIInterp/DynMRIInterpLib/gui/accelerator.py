@@ -1,0 +1,51 @@
+"""Installing numba, on request."""
+
+import importlib
+import importlib.util
+import logging
+
+import numpy as np
+import slicer
+from slicer.i18n import tr as _
+
+from dynmri_interp.kernels.backends import resolve_backend
+
+from .section import Context, Section
+from .status import WARNING
+
+
+def hasNumba() -> bool:
+    """Without importing it, which takes a while."""
+    return importlib.util.find_spec("numba") is not None
+
+
+class AcceleratorSection(Section):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, context.addStatus(context.ui.acceleratorStatus))
+        self._present = hasNumba()
+        self.ui.acceleratorButton.connect("clicked()", self.slot(self._install))
+
+    def refresh(self) -> None:
+        self.ui.acceleratorRow.visible = not self._present
+        self.ui.acceleratorButton.enabled = not self.context.busy
+
+    def _install(self) -> None:
+        self.status.say(_("Installing numba…"))
+        # Slicer handles Qt's events while pip runs, so the buttons must be off.
+        self.context.installing = True
+        self.context.requestRefresh()
+        try:
+            # With NumPy pinned, pip takes a numba that fits it or installs nothing.
+            slicer.util.pip_install(["--only-binary=:all:", "numba>=0.60", f"numpy=={np.__version__}"])
+        except Exception as error:
+            logging.warning("numba could not be installed: %s", error)
+            self.status.say(_("numba could not be installed; the log says why. Everything works without it."), WARNING)
+            return
+        finally:
+            self.context.installing = False
+        importlib.invalidate_caches()
+        self._present = hasNumba()
+        if self._present and resolve_backend("auto") == "numba":
+            self.status.say(_("numba is installed. The next run first compiles its code, once."))
+        else:
+            self.status.say(_("numba is installed but does not load yet. Restart Slicer to try it again."), WARNING)

@@ -1,0 +1,104 @@
+"""The panel: its sections, and the scene events that they follow."""
+
+from collections.abc import Callable
+from typing import Any
+
+import slicer
+import vtk
+
+from dynmri_interp.errors import InputError
+
+from ..scene.nodes import nodesOf
+from .accelerator import AcceleratorSection
+from .analysis import AnalysisSection
+from .controls import showText
+from .correction import CorrectionSection
+from .inputs import InputsSection
+from .loading import LoadingSection
+from .motionSource import MotionSourceSection
+from .options import OptionsSection
+from .results import ResultSection
+from .running import RunSection
+from .section import Context
+
+_SEGMENT_EVENTS = ("SegmentAdded", "SegmentRemoved", "SegmentModified", "SourceRepresentationModified")
+
+
+class Panel:
+    def __init__(self, logic: Any, resourcePath: Callable[[str], str]) -> None:
+        self.widget = slicer.util.loadUI(resourcePath("UI/DynMRIInterp.ui"))
+        self.context = context = Context(self.widget, logic, resourcePath("UI/Status.ui"))
+        self.ui = context.ui
+        choices = [InputsSection(context), MotionSourceSection(context), OptionsSection(context)]
+        run = RunSection(context, choices)
+        self.sections = [LoadingSection(context), *choices, run, AcceleratorSection(context), ResultSection(context)]
+        self.sections += [CorrectionSection(context, run), AnalysisSection(context)]
+
+        self._active = False
+        self._sceneEvents = slicer.util.VTKObservationMixin()
+        self._nodeEvents = slicer.util.VTKObservationMixin()
+        scene = slicer.mrmlScene
+        self._sceneEvents.addObserver(scene, scene.StartCloseEvent, self._onSceneClosing)
+        for event in (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
+            self._sceneEvents.addObserver(scene, event, context.requestRefresh)
+        context.refreshTimer.connect("timeout()", self.refresh)
+        self.enter()
+
+    def enter(self) -> None:
+        self._active = True
+        self.refresh()
+
+    def exit(self) -> None:
+        """A run goes on, but the hidden panel no longer slows other modules down."""
+        self._active = False
+        self._nodeEvents.removeObservers()
+
+    def cleanup(self) -> None:
+        self.exit()
+        self._sceneEvents.removeObservers()
+        self.context.runner.shutDown()
+
+    def refresh(self) -> None:
+        # Slicer handles Qt's events while it loads or closes a scene. The end of that asks for a refresh again.
+        if not self._active or slicer.mrmlScene.IsBatchProcessing():
+            return
+        self._nodeEvents.removeObservers()
+        self.context.refreshing, fault = True, ""
+        try:
+            for section in self.sections:
+                section.refresh()
+            self._observeNodes()
+        except InputError as error:  # Such as a scene from a newer version.
+            fault = str(error)
+        finally:
+            self.context.refreshing = False
+        showText(self.ui.faultLabel, fault)
+        self.ui.content.enabled = not fault
+
+    def _observeNodes(self) -> None:
+        events, inputs, modified = self._nodeEvents, self.context.inputs, vtk.vtkCommand.ModifiedEvent
+        for node in {self.context.parameters.node, inputs.sequence, inputs.segmentation} - {None}:
+            events.addObserver(node, modified, self.context.requestRefresh)
+        if inputs.segmentation is not None and inputs.segmentation.IsA("vtkMRMLSegmentationNode"):
+            for name in _SEGMENT_EVENTS:
+                event = getattr(slicer.vtkSegmentation, name)
+                events.addObserver(inputs.segmentation, event, self.context.requestRefresh)
+        for browser in nodesOf(slicer.mrmlScene, "vtkMRMLSequenceBrowserNode"):
+            events.addObserver(browser, modified, self._onPlayback)
+
+    def _onPlayback(self, *_event: Any) -> None:
+        if self.context.refreshing or slicer.mrmlScene.IsBatchProcessing():
+            return
+        self.context.refreshing = True
+        try:
+            for section in self.sections:
+                section.followPlayback()
+        finally:
+            self.context.refreshing = False
+
+    def _onSceneClosing(self, *_event: Any) -> None:
+        self.context.cancel()
+        self.context.clearMessages()
+        self._nodeEvents.removeObservers()
+        for section in self.sections:
+            section.forget()

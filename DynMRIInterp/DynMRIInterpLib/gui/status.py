@@ -1,0 +1,57 @@
+"""The progress bar and the message under a section's buttons."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import slicer
+from slicer.i18n import tr as _
+
+from dynmri_interp.errors import InputError
+
+from .background import Task
+from .controls import showText
+
+_BORDER = "QLabel {{ border-left: 4px solid {color}; padding-left: 4px; }}"
+INFORMATION, WARNING, ERROR = "#808080", "#e08a00", "#d03030"
+
+
+class Status:
+    def __init__(self, holder: Any, uiFile: str) -> None:
+        widget = slicer.util.loadUI(uiFile)
+        holder.layout().addWidget(widget)
+        self.holder = holder
+        self.ui = slicer.util.childWidgetVariables(widget)
+        self.say("")
+
+    def say(self, text: str, color: str = INFORMATION) -> None:
+        self.ui.progressRow.visible = False
+        self.ui.messageLabel.styleSheet = _BORDER.format(color=color)
+        showText(self.ui.messageLabel, text)
+        self.holder.visible = bool(text)
+
+    def showProgress(self, task: Task) -> None:
+        stage, fraction = task.reported
+        self.ui.messageLabel.visible = False
+        self.ui.stageLabel.text = _(stage)
+        # Without a maximum, the bar only shows that something is going on.
+        self.ui.progressBar.maximum = 0 if fraction is None else 100
+        self.ui.progressBar.value = round(100 * float(fraction or 0))
+        self.ui.progressRow.visible = True
+        self.holder.visible = True
+
+    @contextlib.contextmanager
+    def reportingErrors(self) -> Iterator[None]:
+        """Show a failure here. PythonQt would only print it to a console that is not open."""
+        try:
+            yield
+        except InputError as error:
+            self.say(str(error), ERROR)
+        except MemoryError:
+            self.say(_("The memory ran out. Make fewer frames, or crop the scan to the joint."), ERROR)
+        except OSError as error:
+            self.say(_("A file could not be read or written: {reason}").format(reason=error), ERROR)
+        except Exception as error:
+            logging.exception("DynMRIInterp failed")
+            self.say(_("Unexpected error: {reason}. The error log has the details.").format(reason=repr(error)), ERROR)
