@@ -43,6 +43,8 @@ def require_memory(byte_count: float, what: str, remedy: str) -> None:
     """Refuse `what` (the subject of a sentence) if this process cannot get `byte_count` more bytes."""
     available = available_memory()
     if byte_count > available:
+        if byte_count < _machine_memory() and any(byte_count > left for left in _left_under_caps()):
+            remedy += " Or raise the memory cap that this process runs under."
         raise InputError(
             f"{what[:1].upper()}{what[1:]} needs about {format_bytes(byte_count)} of memory, "
             f"but {format_bytes(available)} is available. {remedy}"
@@ -100,7 +102,11 @@ def working_memory(scan: Scan, bones: Sequence[Bone]) -> int:
 
 def available_memory() -> float:
     """The bytes that this process can still get: the least that the machine, its container and its limits allow."""
-    return max(0, min([_machine_memory(), *_container_memory(), *_process_memory()]))
+    return max(0, min([_machine_memory(), *_left_under_caps()]))
+
+
+def _left_under_caps() -> list[int]:
+    return [*_container_memory(), *_process_memory()]
 
 
 def _machine_memory() -> float:

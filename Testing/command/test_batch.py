@@ -141,8 +141,11 @@ def test_strict_covers_a_cohort(command, tmp_path, out):
     frames[2] = np.random.default_rng(0).integers(0, 900, frames[2].shape)
     save_nifti(case.dynamic, frames, case.phantom.scan.ijk_to_ras, 0.5)
     (tmp_path / "cohort.csv").write_text("dynamic,bones\nscan.nii,talus.nii")
-    ending = command("batch", tmp_path / "cohort.csv", "--backend", "numpy", "--factor", 1, "--strict", "--out", out)
-    assert ending.code == 3
+    ending = command(
+        "batch", tmp_path / "cohort.csv", "--backend", "numpy", "--factor", 1, "--strict", "--quiet", "--out", out
+    )
+    assert (ending.code, ending.out) == (3, "")
+    assert "scan: 3 frames, 1 doubtful pose" in ending.err
     assert read_summary(out)[0]["doubtful_poses"] == "1"
 
 

@@ -32,7 +32,7 @@ def test_a_guessed_encoding_is_named(read):
     assert [read(text, encoding=name).warnings for name in ("utf-8", "utf-8-sig", "utf-16")] == [[], [], []]
     legacy = read(text, encoding="cp1252")
     assert legacy.entries[0].name == "Zoé"
-    assert "Western" in legacy.warnings[0]
+    assert "UTF-8" in legacy.warnings[0]
 
 
 def test_a_cell_beats_the_flag_and_an_empty_one_keeps_it(read):

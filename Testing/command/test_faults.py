@@ -94,3 +94,12 @@ def test_a_scan_beyond_the_memory_cap_is_refused_from_its_header(start, case, ou
     assert "needs about 3.1 GB of memory" in line
     assert "Crop" in line
     assert not out.exists()
+
+
+def test_a_run_beyond_the_memory_cap_is_refused_before_tracking(start, case, out):
+    process = start(*COMMAND, "run", *case.tracked, "--out", out, **limited(resource.RLIMIT_DATA, 200_000_000))
+    code, line = ending_of(process)
+    assert code == 2
+    assert "Making 9 frames of 72×72×10 voxels needs about" in line
+    assert "raise the memory cap" in line
+    assert not out.exists()

@@ -91,6 +91,11 @@ def test_the_scan_of_a_dead_worker_moves_to_the_next(tmp_path):
         assert "Waiting for Dask workers" in stages
         assert sorted(path.name for path in out.iterdir()) == ["one", "report.json", "summary.csv"]
 
+        before = contents(out)
+        with pytest.raises(ConnectionError, match="scheduler was lost"):
+            run_batch(cohort, out, NUMPY, scheduler=cluster.address, progress=lambda *_: cluster.scheduler.kill())
+        assert contents(out) == before
+
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(dask_workers, "_CONNECT_SECONDS", 0.2)

@@ -102,7 +102,12 @@ def _validate(call: _Invocation) -> int:
 
 def _batch(call: _Invocation) -> int:
     def on_scan(row: SummaryRow) -> None:
-        (call.terminal.say if row["frames"] else call.terminal.complain)(scan_summary(row))
+        if not row["frames"]:
+            call.terminal.complain(scan_summary(row))
+        elif row["warnings"]:
+            call.terminal.insist(scan_summary(row))
+        else:
+            call.terminal.say(scan_summary(row))
 
     cohort = read_cohort(Path(call.given["cohort"]), call.settings, call.options)
     call.terminal.warn(*cohort.warnings)

@@ -33,8 +33,12 @@ class Terminal:
         if not self._quiet:
             self._write_lines(sys.stdout, lines)
 
+    def insist(self, *lines: str) -> None:
+        """Say what even a quiet run must not keep to itself."""
+        self._write_lines(sys.stderr if self._quiet else sys.stdout, lines)
+
     def warn(self, *lines: str) -> None:
-        self._write_lines(sys.stderr if self._quiet else sys.stdout, tuple(f"Warning: {line}" for line in lines))
+        self.insist(*(f"Warning: {line}" for line in lines))
 
     def complain(self, line: str) -> None:
         self._write_lines(sys.stderr, (line,))

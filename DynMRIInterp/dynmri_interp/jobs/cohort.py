@@ -46,10 +46,13 @@ def read_cohort(path: Path, settings: Settings, options: dict[str, Any]) -> Coho
     options = plain_options(options)
     if per_scan := [name for name in FILE_FIELDS if name in options]:
         raise InputError(f"{per_scan[0]} cannot be set for a whole cohort. Give it as a column of the table.")
-    rows = read_table(path, ("dynamic", "bones"))
+    warnings: list[str] = []
+    rows = read_table(path, ("dynamic", "bones"), on_warning=warnings.append)
     if not rows:
         raise InputError(f"{path.name!r} lists no scan. Add one row for each below the header.")
-    columns, warnings = _match_columns(list(rows[0]), path)
+    columns = _match_columns(list(rows[0]), path)
+    if unused := [repr(heading) for heading in rows[0] if heading not in columns]:
+        warnings.append(f"These columns of the table were not used: {', '.join(unused)}.")
     entries: list[Entry] = []
     taken = {SUMMARY_NAME, REPORT_NAME}
     for row in rows:
@@ -63,21 +66,12 @@ def read_cohort(path: Path, settings: Settings, options: dict[str, Any]) -> Coho
             entries.append(Entry(name, folder, _job(cells, path.absolute().parent, settings, options)))
         except InputError as error:
             entries.append(Entry(name, "", problem=str(error)))
-    return Cohort(path, entries, [*_encoding_warnings(path), *warnings])
+    return Cohort(path, entries, warnings)
 
 
-def _encoding_warnings(path: Path) -> list[str]:
-    content = path.read_bytes()
-    # UTF-16 and UTF-32 have zero bytes.
-    if 0 in content or content.decode(errors="replace").encode() == content:
-        return []
-    return ["The table is not in Unicode, and was read as Western text. If names look wrong, save it as 'CSV UTF-8'."]
-
-
-def _match_columns(headings: list[str], path: Path) -> tuple[dict[str, str], list[str]]:
+def _match_columns(headings: list[str], path: Path) -> dict[str, str]:
     """Cohort tables often hold other data too, so unknown columns are allowed; but a misspelt one must not pass."""
     columns: dict[str, str] = {}
-    unused = []
     for heading in headings:
         column = re.sub(r"[\s_-]+", "_", heading).strip("_")
         if column in columns.values():
@@ -86,9 +80,7 @@ def _match_columns(headings: list[str], path: Path) -> tuple[dict[str, str], lis
             columns[heading] = column
         elif close := difflib.get_close_matches(column, _COLUMNS, n=1, cutoff=0.9):
             raise InputError(f"{path.name!r} has a column {heading!r}. Call it {close[0]}, or something unlike that.")
-        else:
-            unused.append(repr(heading))
-    return columns, [f"These columns of the table were not used: {', '.join(unused)}."] if unused else []
+    return columns
 
 
 def _default_name(dynamic: str) -> str:
