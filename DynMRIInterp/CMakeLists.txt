@@ -162,9 +162,9 @@ set(MODULE_PYTHON_SCRIPTS
   dynmri_interp/polyrigid/points.py
   dynmri_interp/polyrigid/pyramid.py
   dynmri_interp/polyrigid/residual.py
+  dynmri_interp/polyrigid/rounding.py
   dynmri_interp/polyrigid/soft_tissue.py
   dynmri_interp/polyrigid/spline.py
-  dynmri_interp/polyrigid/synthesis.py
   dynmri_interp/polyrigid/trajectory.py
   dynmri_interp/polyrigid/weights.py
   dynmri_interp/progress.py

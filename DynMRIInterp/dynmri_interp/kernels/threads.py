@@ -3,7 +3,7 @@
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -25,6 +25,18 @@ def thread_count(requested: int) -> int:
 def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
     # Keyed by process, because a forked child inherits the pool without its threads.
     return ThreadPoolExecutor(threads, thread_name_prefix=_WORKER_NAME)
+
+
+def one_ahead(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
+    """`map(work, items)`, with the next item worked on in the pool while the caller uses the last result."""
+    pool = _pool(thread_count(threads), os.getpid())
+    futures = (pool.submit(work, item) for item in items[1:])
+    first = [work(item) for item in items[:1]]
+    ahead = next(futures, None)
+    yield from first
+    while ahead is not None:
+        result, ahead = ahead.result(), next(futures, None)
+        yield result
 
 
 def parallel_map(

@@ -17,6 +17,10 @@ SERIES_REACH = 3.2**2
 SPLINE_PADDING = 2
 # Entries per node of a vector lattice: one SIMD register.
 LATTICE_CHANNELS = 8
+# In a blend, a frame fades out over this many voxels beyond its outermost voxel centres, down to a remainder that
+# counts only where the other frame has left the field of view as well.
+FADE_VOXELS = 0.5
+LAST_RESORT = 1e-3
 
 
 class DistanceTable(NamedTuple):
@@ -52,6 +56,12 @@ class WarpKernels(Protocol):
 
     def sample_lattice(self, lattice: np.ndarray, to_ijk: np.ndarray, points: np.ndarray, channels: int) -> np.ndarray:
         """(channels, P): linear interpolation in a (k, j, i, LATTICE_CHANNELS) array, constant beyond its edges."""
+
+    def refine(self, nodes: np.ndarray, strides: tuple[int, int], rows: int, columns: int) -> np.ndarray:
+        """(plane, rows, columns): linear interpolation of planes whose nodes lie `strides` (j, i) voxels apart."""
+
+    def blend(self, earlier: np.ndarray, later: np.ndarray, share: float) -> np.ndarray:
+        """(P,): two results of `sample_spline` mixed by (1 − share, share). Where one is out of view, the other."""
 
 
 def warp_kernels(backend: str) -> WarpKernels:

@@ -13,9 +13,10 @@ from numba.extending import intrinsic
 
 from . import warp_numpy
 from .jit import helper, kernel
-from .warp import EXP_SERIES, LATTICE_CHANNELS, SERIES_REACH, SPLINE_PADDING, DistanceTable
+from .warp import EXP_SERIES, FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SERIES_REACH, SPLINE_PADDING, DistanceTable
 
-_CHUNK = 256
+# Not a power of two, so that the rows of a scratch array do not compete for the same cache sets.
+_CHUNK = 240
 _FAST = ("contract", "reassoc", "nsz")
 f32, u64 = np.float32, np.uint64
 
@@ -31,44 +32,38 @@ class _Lanes:
             data = self.builder.gep(data, [offset])
         return self.builder.load(self.builder.bitcast(data, self.type.as_pointer()), align=4, typ=self.type)
 
-    def spread_lane(self, vector: Any, lane: int) -> Any:
-        choice = ir.Constant(ir.VectorType(ir.IntType(32), self.width), [lane] * self.width)
-        return self.builder.shuffle_vector(vector, vector, choice)
-
     def spread(self, scalar: Any) -> Any:
-        return self.spread_lane(self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0)), 0)
+        vector = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), self.width)(None))
+
+    def store(self, vector: Any, data: Any, offset: Any) -> None:
+        pointer = self.builder.bitcast(self.builder.gep(data, [offset]), self.type.as_pointer())
+        self.builder.store(vector, pointer, align=4)
 
     def multiply_add(self, a: Any, b: Any, addend: Any = None) -> Any:
         product = self.builder.fmul(a, b, flags=_FAST)
         return product if addend is None else self.builder.fadd(product, addend, flags=_FAST)
 
-    def spline_weights(self, fraction: Any) -> Any:
-        weights, fractions = None, self.spread(fraction)
-        for column in warp_numpy.SPLINE_BASIS.T[::-1].tolist():
-            weights = self.type(column) if weights is None else self.multiply_add(weights, fractions, self.type(column))
-        return weights
-
 
 @intrinsic
-def _spline_value(_: Any, flat: Any, offset: Any, j_step: Any, k_step: Any, fractions: Any) -> Any:
-    """The sum over the 4×4×4 coefficients that start at `offset`."""
+def _store_spline_row(_: Any, flat: Any, offset: Any, steps: Any, weights: Any, out: Any, at: Any) -> Any:
+    """Sum the 4×4×4 coefficients that start at `offset` over j and k, into `out[at : at + 4]`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array, start, row, plane, places = arguments
-        lanes, data = _Lanes(builder, 4), context.make_array(signature.args[0])(context, builder, array).data
-        weights = [lanes.spline_weights(builder.extract_value(places, axis)) for axis in range(3)]
+        lanes = _Lanes(builder, 4)
+        data, target = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 4))
+        row, plane = (builder.extract_value(arguments[2], axis) for axis in range(2))
+        factors = [lanes.spread(builder.extract_value(arguments[3], n)) for n in range(8)]
         total = None
         for k in range(4):
             rows = None
             for j in range(4):
-                taps = lanes.load(data, start, builder.mul(plane, plane.type(k)), builder.mul(row, row.type(j)))
-                rows = lanes.multiply_add(taps, lanes.spread_lane(weights[1], j), rows)
-            total = lanes.multiply_add(rows, lanes.spread_lane(weights[2], k), total)
-        total = lanes.multiply_add(total, weights[0])
-        a, b, c, d = (builder.extract_element(total, ir.IntType(32)(lane)) for lane in range(4))
-        return builder.fadd(builder.fadd(a, c, flags=_FAST), builder.fadd(b, d, flags=_FAST), flags=_FAST)
+                taps = lanes.load(data, arguments[1], builder.mul(plane, plane.type(k)), builder.mul(row, row.type(j)))
+                rows = lanes.multiply_add(taps, factors[j], rows)
+            total = lanes.multiply_add(rows, factors[4 + k], total)
+        lanes.store(total, target, arguments[5])
 
-    return types.float32(flat, types.int64, types.int64, types.int64, fractions), emit
+    return types.void(flat, types.int64, steps, weights, out, types.int64), emit
 
 
 @intrinsic
@@ -86,9 +81,7 @@ def _store_lattice_value(_: Any, flat: Any, offset: Any, steps: Any, fractions: 
             fraction = lanes.spread(builder.extract_value(arguments[3], axis))
             pairs = zip(corners[::2], corners[1::2], strict=True)
             corners = [lanes.multiply_add(builder.fsub(high, low), fraction, low) for low, high in pairs]
-        builder.store(
-            corners[0], builder.bitcast(builder.gep(target, [arguments[5]]), lanes.type.as_pointer()), align=4
-        )
+        lanes.store(corners[0], target, arguments[5])
 
     return types.void(flat, types.int64, steps, fractions, out, types.int64), emit
 
@@ -113,27 +106,59 @@ def _horner(terms: Any, square: Any) -> Any:
     return result
 
 
+@helper
+def _twist(twists: Any, bone: int) -> Any:
+    return twists[bone, 0], twists[bone, 1], twists[bone, 2], twists[bone, 3], twists[bone, 4], twists[bone, 5]
+
+
+@helper
+def _scaled(weight: Any, twist: Any) -> Any:
+    a, b, c, d, e, f = twist
+    return weight * a, weight * b, weight * c, weight * d, weight * e, weight * f
+
+
+@helper
+def _sum(a: Any, b: Any) -> Any:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+
+
+@helper
+def _kept_twist(kept: Any, n: Any) -> Any:
+    row = u64(_CHUNK)
+    return (
+        kept[n],
+        kept[n + row],
+        kept[n + u64(2) * row],
+        kept[n + u64(3) * row],
+        kept[n + u64(4) * row],
+        kept[n + u64(5) * row],
+    )
+
+
 @kernel
 def _polyrigid(points: Any, weights: Any, twists: Any, series: Any, reach: Any, out: Any, start: int, stop: int) -> int:
-    """Returns how many points turn too far for the series. `twists` has a multiple of three rows."""
-    fused = np.zeros(6 * _CHUNK, points.dtype)
-    last_bone, too_far = len(weights) - 1, np.int32(0)
-    for first in range(start, stop, _CHUNK):
-        count, base = u64(min(_CHUNK, stop - first)), u64(first)
-        # Three bones a pass: the loop is bound by its stores.
-        for bone in range(0, len(twists), 3):
-            second, third = min(bone + 1, last_bone), min(bone + 2, last_bone)
+    """Returns whether a point turns beyond the `reach` of the series. `twists` has at least three rows."""
+    others, too_far, has_others = np.zeros(6 * _CHUNK, points.dtype), np.int32(0), len(weights) > 3
+    first_twist, second_twist, third_twist = _twist(twists, 0), _twist(twists, 1), _twist(twists, 2)
+    second, third = min(1, len(weights) - 1), min(2, len(weights) - 1)
+    # Three bones are fused in registers. Only further ones go through memory, and so need chunks.
+    chunk = _CHUNK if has_others else max(stop - start, 1)
+    for first in range(start, stop, chunk):
+        count, base = u64(min(chunk, stop - first)), u64(first)
+        for bone in range(3, len(weights)):
             for part in range(6):
-                a, b, c, row = twists[bone, part], twists[bone + 1, part], twists[bone + 2, part], u64(part * _CHUNK)
+                factor, row = twists[bone, part], u64(part * _CHUNK)
                 for n in range(count):
-                    term = a * weights[bone, base + n] + b * weights[second, base + n] + c * weights[third, base + n]
-                    fused[row + n] = term + fused[row + n] if bone else term
+                    term = factor * weights[bone, base + n]
+                    others[row + n] = term if bone == 3 else term + others[row + n]
         for n in range(count):
+            fused = _sum(_scaled(weights[0, base + n], first_twist), _scaled(weights[second, base + n], second_twist))
+            fused = _sum(fused, _scaled(weights[third, base + n], third_twist))
+            if has_others:
+                fused = _sum(fused, _kept_twist(others, n))
+            wx, wy, wz, vx, vy, vz = fused
             x, y, z = points[0, base + n], points[1, base + n], points[2, base + n]
-            wx, wy, wz = fused[n], fused[n + u64(_CHUNK)], fused[n + u64(2 * _CHUNK)]
-            ux = wy * z - wz * y + fused[n + u64(3 * _CHUNK)]
-            uy = wz * x - wx * z + fused[n + u64(4 * _CHUNK)]
-            uz = wx * y - wy * x + fused[n + u64(5 * _CHUNK)]
+            ux, uy, uz = vx + wy * z - wz * y, vy + wz * x - wx * z, vz + wx * y - wy * x
             square = wx * wx + wy * wy + wz * wz
             too_far = np.int32(too_far | np.int32(square > reach))
             once, twice = _horner(series[0], square), _horner(series[1], square)
@@ -153,17 +178,32 @@ def _table_index(position: Any, count: int, outer: Any) -> Any:
 
 
 @helper
-def _keep_cell(i: Any, j: Any, k: Any, shape: Any, offsets: Any, fractions: Any, n: Any) -> None:
+def _cell(i: Any, j: Any, k: Any, shape: Any) -> Any:
+    """The flat offset of the cell that holds non-negative indices, and the place within it."""
     whole_i, whole_j, whole_k = np.int32(i), np.int32(j), np.int32(k)
-    offsets[n] = (whole_k * np.int32(shape[1]) + whole_j) * np.int32(shape[2]) + whole_i
-    fractions[n] = i - f32(whole_i)
-    fractions[n + u64(_CHUNK)] = j - f32(whole_j)
-    fractions[n + u64(2 * _CHUNK)] = k - f32(whole_k)
+    offset = (whole_k * np.int32(shape[1]) + whole_j) * np.int32(shape[2]) + whole_i
+    return offset, i - f32(whole_i), j - f32(whole_j), k - f32(whole_k)
+
+
+@helper
+def _keep_cell(i: Any, j: Any, k: Any, shape: Any, offsets: Any, fractions: Any, n: Any) -> None:
+    offsets[n], fractions[n], fractions[n + u64(_CHUNK)], fractions[n + u64(2 * _CHUNK)] = _cell(i, j, k, shape)
 
 
 @helper
 def _kept_fractions(fractions: Any, n: Any) -> Any:
     return fractions[n], fractions[n + u64(_CHUNK)], fractions[n + u64(2 * _CHUNK)]
+
+
+@helper
+def _matrix_row(matrix: Any, row: int) -> Any:
+    return f32(matrix[row, 0]), f32(matrix[row, 1]), f32(matrix[row, 2]), f32(matrix[row, 3])
+
+
+@helper
+def _in_registers(matrix: Any) -> Any:
+    # An array would be read again after every store.
+    return _matrix_row(matrix, 0), _matrix_row(matrix, 1), _matrix_row(matrix, 2)
 
 
 @helper
@@ -179,7 +219,8 @@ def _bilinear(flat: Any, at: Any, row: Any, i: Any, j: Any) -> Any:
 
 
 @kernel
-def _distances(flat: Any, shape: Any, spacing: Any, outer: Any, matrix: Any, points: Any, out: Any) -> None:
+def _distances(flat: Any, shape: Any, spacing: Any, outer: Any, to_box: Any, points: Any, out: Any) -> None:
+    matrix, i_mm, j_mm, k_mm = _in_registers(to_box), f32(spacing[0]), f32(spacing[1]), f32(spacing[2])
     offsets, fractions = np.empty(_CHUNK, np.uint32), np.empty(3 * _CHUNK, np.float32)
     row, plane = u64(shape[2]), u64(shape[1] * shape[2])
     for first in range(0, len(out), _CHUNK):
@@ -190,7 +231,7 @@ def _distances(flat: Any, shape: Any, spacing: Any, outer: Any, matrix: Any, poi
             j, beyond_j = _table_index(j, shape[1], outer)
             k, beyond_k = _table_index(k, shape[0], outer)
             _keep_cell(i, j, k, shape, offsets, fractions, n)
-            x, y, z = beyond_i * spacing[0], beyond_j * spacing[1], beyond_k * spacing[2]
+            x, y, z = beyond_i * i_mm, beyond_j * j_mm, beyond_k * k_mm
             out[base + n] = np.sqrt(x * x + y * y + z * z)
         for n in range(count):
             i, j, k = _kept_fractions(fractions, n)
@@ -220,28 +261,78 @@ def solve_spline(lines: Any, factors: Any, start: int, stop: int) -> None:
                 rows[m, n] -= upper * rows[following, n]
             for n in range(width):
                 flat[at + n * lane_step] = rows[m, n]
-        start += np.int64(width)
+        start += int(np.int64(width))
+
+
+@helper
+def _keep_spline_weights(fraction: Any, weights: Any, at: Any) -> None:
+    rest, row = f32(1) - fraction, u64(_CHUNK)
+    weights[at] = rest * rest * rest * f32(1 / 6)
+    weights[at + row] = f32(2 / 3) + fraction * fraction * (f32(0.5) * fraction - f32(1))
+    weights[at + row + row] = f32(2 / 3) + rest * rest * (f32(0.5) * rest - f32(1))
+    weights[at + row + row + row] = fraction * fraction * fraction * f32(1 / 6)
+
+
+@helper
+def _kept_spline_weights(weights: Any, at: Any) -> Any:
+    return weights[at], weights[at + u64(_CHUNK)], weights[at + u64(2 * _CHUNK)], weights[at + u64(3 * _CHUNK)]
 
 
 @kernel
-def _sample_spline(flat: Any, shape: Any, matrix: Any, points: Any, out: Any) -> None:
-    offsets, fractions = np.empty(_CHUNK, np.uint32), np.empty(3 * _CHUNK, np.float32)
-    margin, shift, half = 2 * SPLINE_PADDING + 1, f32(SPLINE_PADDING - 1), f32(0.5)
+def _sample_spline(flat: Any, shape: Any, to_ijk: Any, points: Any, out: Any) -> None:
+    offsets, weights, rows = np.empty(_CHUNK, np.uint32), np.empty(12 * _CHUNK, f32), np.empty(4 * _CHUNK, f32)
+    margin, shift, half, matrix = 2 * SPLINE_PADDING + 1, f32(SPLINE_PADDING - 1), f32(0.5), _in_registers(to_ijk)
     last_i, last_j, last_k = f32(shape[2] - margin), f32(shape[1] - margin), f32(shape[0] - margin)
+    j_part, k_part = u64(4 * _CHUNK), u64(8 * _CHUNK)
     for first in range(0, out.shape[1], _CHUNK):
         count, base = u64(min(_CHUNK, out.shape[1] - first)), u64(first)
         for n in range(count):
             i, j, k = _indices(matrix, points, base + n)
             out[1, base + n] = max(f32(0), -i, -j, -k, i - last_i, j - last_j, k - last_k)
-            i, j = _clamped(i, -half, last_i + half), _clamped(j, -half, last_j + half)
-            _keep_cell(i + shift, j + shift, _clamped(k, -half, last_k + half) + shift, shape, offsets, fractions, n)
+            i, j = _clamped(i, -half, last_i + half) + shift, _clamped(j, -half, last_j + half) + shift
+            offsets[n], i, j, k = _cell(i, j, _clamped(k, -half, last_k + half) + shift, shape)
+            _keep_spline_weights(i, weights, n)
+            _keep_spline_weights(j, weights, n + j_part)
+            _keep_spline_weights(k, weights, n + k_part)
         for n in range(count):
-            places = _kept_fractions(fractions, n)
-            out[0, base + n] = _spline_value(flat, offsets[n], shape[2], shape[1] * shape[2], places)
+            across = _kept_spline_weights(weights, n + j_part) + _kept_spline_weights(weights, n + k_part)
+            _store_spline_row(flat, offsets[n], (shape[2], shape[1] * shape[2]), across, rows, 4 * np.int64(n))
+        for n in range(count):
+            (a, b, c, d), at = _kept_spline_weights(weights, n), u64(4) * n
+            out[0, base + n] = a * rows[at] + b * rows[at + u64(1)] + c * rows[at + u64(2)] + d * rows[at + u64(3)]
 
 
 @kernel
-def _sample_lattice(flat: Any, shape: Any, steps: Any, last: Any, matrix: Any, points: Any, out: Any) -> None:
+def _refine(nodes: Any, j_stride: int, i_stride: int, out: Any) -> None:
+    columns = u64(nodes.shape[2])
+    low, high = np.empty(nodes.shape[2] * i_stride, f32), np.empty(nodes.shape[2] * i_stride, f32)
+    for plane in range(len(nodes)):
+        for row in range(nodes.shape[1]):
+            low, high = high, low
+            for phase in range(i_stride):
+                share, step = f32(phase / i_stride), u64(i_stride)
+                for n in range(columns):
+                    here = nodes[plane, row, n]
+                    high[n * step + u64(phase)] = here + share * (
+                        nodes[plane, row, min(n + u64(1), columns - u64(1))] - here
+                    )
+            for j in range(max((row - 1) * j_stride + 1, 0), min(row * j_stride + 1, out.shape[1])):
+                back = f32(row - j / j_stride)
+                for n in range(u64(out.shape[2])):
+                    out[plane, j, n] = high[n] + back * (low[n] - high[n]) if back else high[n]
+
+
+@kernel
+def _blend(earlier: Any, later: Any, share: Any, fade: Any, least: Any, out: Any) -> None:
+    for n in range(len(out)):
+        earlier_weight = (f32(1) - share) * max(f32(1) - earlier[1, n] / fade, least)
+        later_weight = share * max(f32(1) - later[1, n] / fade, least)
+        out[n] = earlier[0, n] + later_weight / (earlier_weight + later_weight) * (later[0, n] - earlier[0, n])
+
+
+@kernel
+def _sample_lattice(flat: Any, shape: Any, steps: Any, last: Any, to_ijk: Any, points: Any, out: Any) -> None:
+    matrix = _in_registers(to_ijk)
     offsets, fractions = np.empty(_CHUNK, np.uint32), np.empty(3 * _CHUNK, np.float32)
     values = np.empty(LATTICE_CHANNELS * _CHUNK, np.float32)
     for first in range(0, out.shape[1], _CHUNK):
@@ -258,28 +349,23 @@ def _sample_lattice(flat: Any, shape: Any, steps: Any, last: Any, matrix: Any, p
                 out[channel, base + n] = values[n * u64(LATTICE_CHANNELS) + u64(channel)]
 
 
-def _rows(matrix: np.ndarray) -> tuple:
-    # A tuple stays in registers; an array would be read again after every store.
-    return tuple(map(tuple, matrix[:3].astype(np.float32)))
-
-
 def polyrigid(
     points: np.ndarray, weights: np.ndarray, twists: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
-    padded = np.zeros((-(-len(twists) // 3) * 3, 6), points.dtype)
+    padded = np.zeros((max(len(twists), 3), 6), points.dtype)
     padded[: len(twists)] = twists
     if _polyrigid(points, weights, padded, EXP_SERIES[points.dtype], points.dtype.type(SERIES_REACH), out, start, stop):
         warp_numpy.polyrigid(points, weights, twists, out, start, stop)
 
 
 def distances(table: DistanceTable, to_box: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    excess, spacing = table.excess, tuple(table.node_spacing.astype(np.float32))
-    _distances(excess.reshape(-1), excess.shape, spacing, f32(table.outer_nodes), _rows(to_box), points, out)
+    excess, spacing = table.excess, table.node_spacing
+    _distances(excess.reshape(-1), excess.shape, spacing, f32(table.outer_nodes), to_box, points, out)
 
 
 def sample_spline(coefficients: np.ndarray, to_ijk: np.ndarray, points: np.ndarray) -> np.ndarray:
     out = np.empty((2, points.shape[1]), np.float32)
-    _sample_spline(coefficients.reshape(-1), coefficients.shape, _rows(to_ijk), points, out)
+    _sample_spline(coefficients.reshape(-1), coefficients.shape, to_ijk, points, out)
     return out
 
 
@@ -287,5 +373,17 @@ def sample_lattice(lattice: np.ndarray, to_ijk: np.ndarray, points: np.ndarray, 
     shape, out = lattice.shape[:3], np.empty((channels, points.shape[1]), np.float32)
     steps = tuple(lattice.strides[axis] // lattice.itemsize * (shape[axis] > 1) for axis in (2, 1, 0))
     last = tuple(f32(max(count - 1.001, 0)) for count in shape[::-1])
-    _sample_lattice(lattice.reshape(-1), shape, steps, last, _rows(to_ijk), points, out)
+    _sample_lattice(lattice.reshape(-1), shape, steps, last, to_ijk, points, out)
+    return out
+
+
+def refine(nodes: np.ndarray, strides: tuple[int, int], rows: int, columns: int) -> np.ndarray:
+    out = np.empty((len(nodes), rows, columns), np.float32)
+    _refine(nodes, *strides, out)
+    return out
+
+
+def blend(earlier: np.ndarray, later: np.ndarray, share: float) -> np.ndarray:
+    out = np.empty(earlier.shape[1], np.float32)
+    _blend(earlier, later, f32(share), f32(FADE_VOXELS), f32(LAST_RESORT), out)
     return out

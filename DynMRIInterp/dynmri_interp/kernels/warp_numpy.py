@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..lie.se3 import exp_coefficients
-from .warp import EXP_SERIES, LATTICE_CHANNELS, SERIES_REACH, SPLINE_PADDING, DistanceTable
+from .warp import EXP_SERIES, FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SERIES_REACH, SPLINE_PADDING, DistanceTable
 
-SPLINE_BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
+_SPLINE_BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -126,7 +126,7 @@ def sample_spline(coefficients: np.ndarray, to_ijk: np.ndarray, points: np.ndarr
     offsets, fractions = _cells(np.clip(indices, -0.5, last + 0.5) + (SPLINE_PADDING - 1), shape)
     squares = fractions * fractions
     powers = np.stack([np.ones_like(fractions), fractions, squares, squares * fractions], axis=1)
-    i_weights, j_weights, k_weights = (_combine(SPLINE_BASIS, axis_powers) for axis_powers in powers)
+    i_weights, j_weights, k_weights = (_combine(_SPLINE_BASIS, axis_powers) for axis_powers in powers)
     runs = _runs(coefficients, 4)
     j_weights = np.repeat(j_weights, 4, axis=1)
     total = np.zeros(4 * len(offsets), np.float32)
@@ -150,3 +150,24 @@ def sample_lattice(lattice: np.ndarray, to_ijk: np.ndarray, points: np.ndarray, 
     corners = [nodes[step:].take(offsets, axis=0).reshape(-1) for step in _corner_steps(shape)]
     blended = _trilinear(corners, np.repeat(fractions, LATTICE_CHANNELS, axis=1))
     return np.ascontiguousarray(blended.reshape(-1, LATTICE_CHANNELS).T[:channels])
+
+
+def refine(nodes: np.ndarray, strides: tuple[int, int], rows: int, columns: int) -> np.ndarray:
+    for axis, stride, count in ((2, strides[1], columns), (1, strides[0], rows)):
+        coarse = nodes.swapaxes(axis, 0)
+        nodes = np.empty((*nodes.shape[:axis], count, *nodes.shape[axis + 1 :]), np.float32)
+        slopes, fine = coarse[1:] - coarse[:-1], nodes.swapaxes(axis, 0)
+        for phase in range(stride):
+            used = len(fine[phase::stride])
+            fine[phase::stride] = coarse[:used] + phase / stride * slopes[:used] if phase else coarse[:used]
+    return nodes
+
+
+def presence(beyond: np.ndarray) -> np.ndarray:
+    """How much a sample counts that was taken `beyond` the outermost voxel centres."""
+    return np.maximum(1 - beyond / FADE_VOXELS, LAST_RESORT)
+
+
+def blend(earlier: np.ndarray, later: np.ndarray, share: float) -> np.ndarray:
+    earlier_weight, later_weight = (1 - share) * presence(earlier[1]), share * presence(later[1])
+    return earlier[0] + later_weight / (earlier_weight + later_weight) * (later[0] - earlier[0])

@@ -24,7 +24,7 @@ class Folds:
 
 def jacobian_map(maker: FrameMaker, moment: Moment, report: Report = unheard) -> np.ndarray:
     """The Jacobian of the warp to the moment's last source."""
-    sources = maker.fill(lambda points: moment.sources(points)[-1], 3, report=report)
+    sources = maker.fill(lambda points: moment.sources(points)[-1], (3,), report=report)
     return jacobian_determinants(sources, maker.grid, maker.threads)
 
 

@@ -12,12 +12,14 @@ from ..motion import Motion
 from ..polyrigid import multi_frame
 from ..polyrigid.blocks import fill_grid, for_each_block
 from ..polyrigid.deformation import Deformation, PolyrigidModel
+from ..polyrigid.rounding import store
 from ..polyrigid.soft_tissue import Correction, Gap, Neighbourhood, SoftTissue
 from ..polyrigid.spline import spline_coefficients
-from ..polyrigid.synthesis import blend, store
 from ..polyrigid.trajectory import Trajectory
-from ..progress import Report, unheard
+from ..progress import Report
 from .timeline import Timeline
+
+Sampler = Callable[[np.ndarray], list[np.ndarray]]
 
 SOURCE_COUNTS = {"one-sided": 1, "two-sided": 2, "multi-frame": 4}
 # A much shorter gap says little about the long one beside it, and its errors would be magnified.
@@ -33,7 +35,7 @@ class Moment:
     deformation: Deformation
     correction: Correction | None
 
-    def sources(self, points: np.ndarray) -> list[np.ndarray]:
+    def sources(self, points: np.ndarray) -> np.ndarray:
         distances = self.deformation.distances(points)
         sources = self.deformation.sources(points, distances)
         if self.correction is not None:
@@ -53,6 +55,7 @@ class FrameMaker:
         knot_poses = motion.poses[self.timeline.frame_of_knot]
         smooth = settings.trajectory == "smooth"
         self.trajectory = Trajectory(self.timeline.knots, knot_poses, model.centers, smooth, settings.cyclic)
+        self.fill = functools.partial(fill_grid, self.grid, model.field)
         self._frame_poses = self.ras_to_local @ motion.poses
         self._doubtful_frames = {doubt.frame for doubt in motion.doubts}
         self._to_ijk = self.grid.ras_to_ijk
@@ -82,41 +85,39 @@ class FrameMaker:
             correction = self.tissue.correction(around, np.array(times) - time, poses, deformation)
         return Moment(frames[:source_count], share, deformation, correction)
 
-    def sampler(self, moment: Moment) -> Callable[[Sequence[np.ndarray]], list[np.ndarray]]:
+    def sampler(self, moment: Moment) -> Sampler:
         """A function from the moment's sources to what `sample_spline` finds at them."""
         splines, sample = [self._spline(frame) for frame in moment.frames], self.model.kernels.sample_spline
         return lambda sources: [sample(splines[n], self._to_ijk, source) for n, source in enumerate(sources)]
 
-    def frame(self, time: float, report: Report = unheard) -> np.ndarray:
+    def plan(self, time: float) -> Callable[[Report], np.ndarray]:
+        """Do the part of a frame's work that one thread does alone, and return the rest of it."""
         knot, share = self.timeline.locate(time)
         if not share:
-            return self.scan.frames[self.timeline.frame_of_knot[knot]].copy()
+            return lambda _: self.scan.frames[self.timeline.frame_of_knot[knot]].copy()
         moment = self.moment(time, SOURCE_COUNTS[self.model.settings.synthesis])
-        sample, frame = self.sampler(moment), np.empty(self.grid.shape, self.scan.frames.dtype)
-        if self.model.settings.synthesis == "multi-frame":
-            store(self._from_many_frames(moment, report), frame)
-            return frame
+        make = self._from_many_frames if self.model.settings.synthesis == "multi-frame" else self._from_neighbours
+        return functools.partial(make, moment, self.sampler(moment))
 
-        def work(span: slice, points: np.ndarray) -> None:
-            store(blend(sample(moment.sources(points)), (1 - share, share)), frame.reshape(-1)[span])
+    def _from_neighbours(self, moment: Moment, sample: Sampler, report: Report) -> np.ndarray:
+        frame, blend = np.empty(self.grid.shape, self.scan.frames.dtype), self.model.kernels.blend
 
-        for_each_block(self.grid, work, self.threads, report)
+        def work(span: slice, sources: np.ndarray) -> None:
+            earlier, *later = sample(sources)
+            store(blend(earlier, later[0], moment.share) if later else earlier[0], frame.reshape(-1)[span])
+
+        for_each_block(self.grid, self.model.field, moment.sources, work, report)
         return frame
 
-    def fill(
-        self, values_at: Callable[[np.ndarray], np.ndarray], *channels: int, report: Report = unheard
-    ) -> np.ndarray:
-        return fill_grid(self.grid, values_at, channels, self.threads, report)
+    def _from_many_frames(self, moment: Moment, sample: Sampler, report: Report) -> np.ndarray:
+        frame, to_ijk = np.empty(self.grid.shape, self.scan.frames.dtype), self._to_ijk.astype(np.float32)
 
-    def _from_many_frames(self, moment: Moment, report: Report) -> np.ndarray:
-        sample, to_ijk = self.sampler(moment), self._to_ijk.astype(np.float32)
+        def samples_and_indices(sources: np.ndarray) -> np.ndarray:
+            return np.concatenate([sample(sources), move_points(to_ijk, sources)], axis=1)
 
-        def samples_and_indices(points: np.ndarray) -> np.ndarray:
-            sources = moment.sources(points)
-            return np.concatenate([sample(sources), move_points(to_ijk, np.array(sources))], axis=1)
-
-        samples = self.fill(samples_and_indices, len(moment.frames), 5, report=report)
-        return multi_frame.combine(list(samples), moment.share, self.grid, self._clipping_level)
+        samples = self.fill(moment.sources, (len(moment.frames), 5), samples_and_indices, report)
+        store(multi_frame.combine(list(samples), moment.share, self.grid, self._clipping_level), frame)
+        return frame
 
     @functools.cached_property
     def _clipping_level(self) -> float:

@@ -10,8 +10,8 @@ from ..lie import se3
 from ..limits import require_memory
 from ..polyrigid.blocks import for_each_block
 from ..polyrigid.deformation import Deformation
+from ..polyrigid.rounding import store
 from ..polyrigid.spline import spline_coefficients
-from ..polyrigid.synthesis import store
 from ..progress import Report
 from .frame_maker import FrameMaker
 
@@ -53,11 +53,15 @@ class StaticWarper:
         to_ijk = self._static.grid.ras_to_ijk @ se3.inverse(limb)
         voxels = np.empty(self.grid.shape, self._static.voxels.dtype)
 
-        def work(span: slice, points: np.ndarray) -> None:
-            (sources,) = deformation.sources(points, deformation.distances(points))
+        def field(points: np.ndarray) -> np.ndarray:
+            return deformation.sources(points, deformation.distances(points))[0]
+
+        def work(span: slice, sources: np.ndarray) -> None:
             values, beyond = maker.model.kernels.sample_spline(spline, to_ijk, sources)
             values *= beyond <= 0.5
             store(values, voxels.reshape(-1)[span])
 
-        for_each_block(Grid(self.grid.shape, maker.ras_to_local @ self.grid.ijk_to_ras), work, maker.threads, report)
+        for_each_block(
+            Grid(self.grid.shape, maker.ras_to_local @ self.grid.ijk_to_ras), maker.model.field, field, work, report
+        )
         return Volume(voxels, self.grid.ijk_to_ras)

@@ -9,9 +9,10 @@ from ..errors import InputError
 from ..geometry import Grid
 from ..images import Bone, Scan, Volume
 from ..kernels.backends import resolve_backend
+from ..kernels.threads import one_ahead
 from ..motion import Motion
 from ..polyrigid.deformation import PolyrigidModel
-from ..progress import Progress, portion, silent
+from ..progress import Progress, portion, silent, unheard
 from ..settings import Settings
 from . import checks
 from .folds import check_folds, fold_warnings, jacobian_map
@@ -67,15 +68,15 @@ class Interpolation:
     def frames(self, *, progress: Progress | None = None) -> Iterator[np.ndarray]:
         """The frames at `times`, one at a time, in the scan's voxel type."""
         progress = progress or silent
-        for number, time in enumerate(self.times):
+        for number, make in enumerate(one_ahead(self._maker.plan, self.times.tolist(), self.settings.threads)):
             report = functools.partial(portion(progress, _MAKING, number, len(self.times)), _MAKING)
             report(0)
-            yield self._maker.frame(time, report)
+            yield make(report)
         progress(_MAKING, 1)
 
     def frame_at(self, time: float) -> np.ndarray:
         """One frame, in the scan's voxel type. At an acquired time it is a copy of the acquired frame."""
-        return self._maker.frame(time)
+        return self._maker.plan(time)(unheard)
 
     @property
     def high_resolution_grid(self) -> Grid:
@@ -89,13 +90,13 @@ class Interpolation:
     def displacement_field(self, time: float) -> np.ndarray:
         """(k, j, i, 3) RAS mm from each voxel to where it lay in the last acquired frame at or before `time`."""
         moment = self._maker.moment(time, source_count=1)
-        return np.ascontiguousarray(np.moveaxis(self._maker.fill(lambda x: moment.sources(x)[0] - x, 3), 0, -1))
+        return np.ascontiguousarray(np.moveaxis(self._maker.fill(lambda x: moment.sources(x)[0] - x, (3,)), 0, -1))
 
     def warped_frame(self, time: float) -> np.ndarray:
         """That acquired frame, resampled through `displacement_field`, as float32."""
         moment = self._maker.moment(time, source_count=1)
         sample = self._maker.sampler(moment)
-        return self._maker.fill(lambda points: sample(moment.sources(points))[0][0])
+        return self._maker.fill(moment.sources, (), lambda sources: sample(sources)[0][0])
 
     def jacobian_map(self, time: float) -> np.ndarray:
         """The Jacobian determinant of `displacement_field`'s map: 1 keeps the volume, and 0 or less is a fold."""
@@ -104,18 +105,18 @@ class Interpolation:
     def weight_maps(self, time: float) -> np.ndarray:
         """(bone, k, j, i): each bone's share in the motion of each voxel."""
         deformation, field = self._maker.moment(time, source_count=1).deformation, self._maker.model.field
-        return self._maker.fill(lambda points: field.weights(deformation.distances(points)), len(self.bones))
+        return self._maker.fill(lambda points: field.weights(deformation.distances(points)), (len(self.bones),))
 
     def disagreement_map(self, time: float) -> np.ndarray:
         """How much the two warped neighbours differ; zero in acquired frames and where one is out of view."""
         moment = self._maker.moment(time, source_count=2)
         sample = self._maker.sampler(moment)
 
-        def difference(points: np.ndarray) -> np.ndarray:
-            samples = sample(moment.sources(points))
+        def difference(sources: np.ndarray) -> np.ndarray:
+            samples = sample(sources)
             return np.abs(samples[0][0] - samples[-1][0]) * (np.maximum(samples[0][1], samples[-1][1]) <= 0.5)
 
-        return self._maker.fill(difference)
+        return self._maker.fill(moment.sources, (), difference)
 
     def _warper(self) -> StaticWarper:
         if self._static_warper is None:

@@ -6,8 +6,6 @@ import numpy as np
 
 from ..geometry import move_points
 from ..images import Bone
-from ..kernels.backends import resolve_backend
-from ..kernels.warp import warp_kernels
 from ..lie import se3
 from ..progress import Progress
 from ..settings import Settings
@@ -23,13 +21,12 @@ class PolyrigidModel:
 
     def __init__(self, bones: Sequence[Bone], settings: Settings, progress: Progress) -> None:
         self.settings = settings
-        self.kernels = warp_kernels(resolve_backend(settings.backend))
         self.field = WeightField(bones, settings, lambda share: progress("Measuring distances to the bones", share))
+        self.kernels = self.field.kernels
         self.centers = np.array([bone.center for bone in bones])
 
-    def move(self, points: np.ndarray, weights: np.ndarray, twists: np.ndarray) -> np.ndarray:
-        """exp(Σ weight · twist) · point, in float32."""
-        result = np.empty_like(points)
+    def move(self, points: np.ndarray, weights: np.ndarray, twists: np.ndarray, result: np.ndarray) -> np.ndarray:
+        """Fill `result` with exp(Σ weight · twist) · point, in float32, and return it."""
         if self.settings.exponential == "eigen":
             self.kernels.polyrigid(points, weights, twists.astype(np.float32), result, 0, points.shape[1])
         else:
@@ -62,13 +59,16 @@ class Deformation:
     def distances(self, points: np.ndarray) -> np.ndarray:
         return self._model.field.distances(self._lookup, points)
 
-    def sources(self, points: np.ndarray, distances: np.ndarray) -> list[np.ndarray]:
-        """Where the points lie in each source."""
+    def sources(self, points: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """(S, 3, P): where the points lie in each source."""
         weights = self._model.field.weights(distances)
-        if self._flow_lookups is None:
-            return [self._model.move(points, weights, twists) for twists in self._twists]
-        pairs = zip(self._twists, self._flow_lookups, strict=True)
-        return [self._flow(points, weights, twists, lookups) for twists, lookups in pairs]
+        result = np.empty((len(self._twists), *points.shape), np.float32)
+        for source, twists in enumerate(self._twists):
+            if self._flow_lookups is None:
+                self._model.move(points, weights, twists, result[source])
+            else:
+                result[source] = self._flow(points, weights, twists, self._flow_lookups[source])
+        return result
 
     def _lookups_on_the_way(self, twists: np.ndarray, poses: np.ndarray) -> np.ndarray:
         """The bones at every half step. Their weights travel with them, so that the flow keeps them rigid."""
@@ -84,6 +84,7 @@ class Deformation:
         for step in range(0, len(lookups), 2):
             if step:
                 weights = field.weights(field.distances(lookups[step], points))
-            halfway = move(points, weights, half_step)
-            points = move(points, field.weights(field.distances(lookups[step + 1], halfway)), 2 * half_step)
+            halfway = move(points, weights, half_step, np.empty_like(points))
+            weights = field.weights(field.distances(lookups[step + 1], halfway))
+            points = move(points, weights, 2 * half_step, halfway)
         return points

@@ -8,17 +8,22 @@ from ..kernels.warp import DistanceTable
 
 _OUTER_NODES = 12
 _FARTHEST_MM = 3000.0
-_FINEST_NODE_MM = 1.0
-_COARSEST_NODE_MM = 2.0
+_NODE_MM = 1.0
+_FEWEST_NODES_ALONG = 30
 _MOST_BOX_NODES = 400_000
+
+
+def resolution(bone: Bone) -> float:
+    """How finely the bone's table should resolve its shape, in mm: more finely for a small bone."""
+    return float(min(_NODE_MM, (bone.grid.size * bone.grid.spacing).max() / _FEWEST_NODES_ALONG))
 
 
 def distance_table(bone: Bone) -> tuple[DistanceTable, np.ndarray]:
     """The table of distances to the bone's voxels, and the matrix from RAS to the node indices of its box."""
     mask, grid = _on_orthogonal_grid(bone)
-    wanted = max(_FINEST_NODE_MM, (np.prod(grid.size * grid.spacing) / _MOST_BOX_NODES) ** (1 / 3))
+    wanted = max(resolution(bone), (np.prod(grid.size * grid.spacing) / _MOST_BOX_NODES) ** (1 / 3))
     thinning = np.maximum(np.round(wanted / grid.spacing), 1)
-    strides = thinning / np.ceil(grid.spacing / max(_COARSEST_NODE_MM, 2 * wanted))
+    strides = thinning / np.ceil(grid.spacing / (2 * wanted))
     node_spacing = strides * grid.spacing
     # The box starts on a voxel centre, and is wide enough for the outer halves of thick voxels.
     margins = np.floor(0.5 / strides)

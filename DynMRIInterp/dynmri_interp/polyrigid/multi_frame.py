@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry import Grid
+from ..kernels.warp_numpy import blend, presence
 from .pyramid import smoothed, voxel_unit
-from .synthesis import blend, presence
 
 _WINDOW = 2.0
 _BRIGHTNESS_WINDOW = 6.0
@@ -33,7 +33,7 @@ def combine(samples: Sequence[np.ndarray], share: float, grid: Grid, ceiling: fl
     """
     if ceiling < np.inf:
         _restore_clipped(samples[0][0], samples[1][0], grid, ceiling)
-    plain = blend([sample[:2] for sample in samples[:2]], (1 - share, share))
+    plain = blend(samples[0], samples[1], share)
     noise = _noise_variance(samples[0][0] - samples[1][0], plain, grid)
     finest = _finest_detail(plain, noise, grid)
     change, total = np.zeros_like(plain), np.zeros_like(plain)
@@ -47,7 +47,9 @@ def combine(samples: Sequence[np.ndarray], share: float, grid: Grid, ceiling: fl
         if number > 1:
             variance += 2 * np.maximum(smoothed(difference * difference, grid, _WINDOW) - 2 * variance, 0)
         # Outer frames count as much as the neighbours in the middle of the gap, and not at all at its ends.
-        weight = presence(sample[1], (1 - share, share)[number] if number < 2 else 2 * share * (1 - share)) / variance
+        weight = (
+            presence(sample[1]) * ((1 - share, share)[number] if number < 2 else 2 * share * (1 - share)) / variance
+        )
         change += weight * (difference - smoothed(difference, grid, _WINDOW))
         total += weight
     return np.minimum(plain + change / total, np.float32(ceiling))

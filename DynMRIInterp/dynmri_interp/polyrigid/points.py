@@ -12,9 +12,9 @@ from ..lie import se3
 from ..lie.exponentials import exp_map
 from ..lie.logarithms import checked_transforms, log_map
 from ..settings import Settings
-from .blocks import BLOCK_POINTS
 from .weights import checked_points
 
+_POINTS_PER_BLOCK = 32_768
 _MATRICES_PER_BLOCK = 8192
 # Transforms this close to rigid count as rigid: the difference is lost in the rounding of points of that type.
 _RIGID_UP_TO = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-13}
@@ -43,7 +43,7 @@ def polyrigid_points(
         backend = resolve_backend(backend)
         kernel, twists = warp_kernels(backend).polyrigid, (t * se3.log(transforms)).astype(points.dtype)
         # The compiled kernel blocks by itself, and is so fast that handing over more tasks would show.
-        step = max(BLOCK_POINTS, -(-count // thread_count(threads) // 256) * 256 if backend == "numba" else 0)
+        step = max(_POINTS_PER_BLOCK, -(-count // thread_count(threads) // 960) * 960 if backend == "numba" else 0)
 
         def work(start: int) -> None:
             kernel(points, weights, twists, result, start, min(start + step, count))
@@ -86,14 +86,14 @@ def polyrigid_flow(
         weights = _checked_weights(weights_at(places), transforms, places)
         return np.einsum("bp,bip->ip", weights, logs[..., :3] @ places + logs[..., 3:])
 
-    for start in range(0, points.shape[1], BLOCK_POINTS):
-        places = points[:, start : start + BLOCK_POINTS].astype(float)
+    for start in range(0, points.shape[1], _POINTS_PER_BLOCK):
+        places = points[:, start : start + _POINTS_PER_BLOCK].astype(float)
         for _ in range(steps):
             first = stride(places)
             second = stride(places + first / 2)
             third = stride(places + second / 2)
             places = places + (first + 2 * second + 2 * third + stride(places + third)) / 6
-        result[:, start : start + BLOCK_POINTS] = places
+        result[:, start : start + _POINTS_PER_BLOCK] = places
     return result
 
 

@@ -47,7 +47,7 @@ class Correction:
     def __init__(self, shifts: np.ndarray, grid: Grid, model: PolyrigidModel) -> None:
         self._lattices = [Lattice(shifts[first : first + 6], grid, model.kernels) for first in range(0, len(shifts), 6)]
 
-    def add_to(self, sources: Sequence[np.ndarray], points: np.ndarray, distances: np.ndarray) -> None:
+    def add_to(self, sources: np.ndarray, points: np.ndarray, distances: np.ndarray) -> None:
         onset = np.minimum(distances.min(axis=0), _ONSET_MM)
         onset *= 1 / _ONSET_MM
         shifts = (shift for lattice in self._lattices for shift in lattice(points).reshape(-1, *points.shape))
@@ -120,7 +120,7 @@ class SoftTissue:
             finite = np.nan_to_num(frame.astype(np.float32), copy=False, posinf=0, neginf=0)
             spline = spline_coefficients(reduced(finite, self._scan_grid, grid), kernels, self._model.settings.threads)
             pair.append(kernels.sample_spline(spline, grid.ras_to_ijk, source)[0])
-        seen = self._scan_grid.contains(np.array(sources)).all(axis=0)
+        seen = self._scan_grid.contains(sources).all(axis=0)
         images = np.array([*pair, seen, distances.min(axis=0)], np.float32).reshape(4, *grid.shape)
         return self._lattice(estimate_residual(images[:2], images[2], images[3], grid, kernels))
 

@@ -12,7 +12,7 @@ from ..kernels.warp import warp_kernels
 from ..lie import se3
 from ..progress import Report, unheard
 from ..settings import Settings
-from .distance import distance_table
+from .distance import distance_table, resolution
 
 # Keeps 1/d² finite inside a bone, where a neighbour 1 mm away then has a share of 1e-8.
 _TOUCHING_MM2 = 1e-8
@@ -22,9 +22,10 @@ class WeightField:
     """Distances to the bones and the weights that follow from them, for the bones in any poses."""
 
     def __init__(self, bones: Sequence[Bone], settings: Settings, report: Report = unheard) -> None:
-        self._settings = settings
-        self._kernels = warp_kernels(resolve_backend(settings.backend))
+        self.settings = settings
+        self.kernels = warp_kernels(resolve_backend(settings.backend))
         tables = parallel_map(distance_table, bones, settings.threads, report)
+        self.resolution = min(map(resolution, bones))
         self._tables = [table for table, _ in tables]
         self._ras_to_boxes = np.array([ras_to_box for _, ras_to_box in tables])
 
@@ -36,12 +37,12 @@ class WeightField:
         """(B, P) distances in mm from float32 (3, P) points; zero inside a bone."""
         result = np.empty((len(self._tables), points.shape[1]), np.float32)
         for table, to_box, row in zip(self._tables, lookup, result, strict=True):
-            self._kernels.distances(table, to_box, points, row)
+            self.kernels.distances(table, to_box, points, row)
         return result
 
     def weights(self, distances: np.ndarray) -> np.ndarray:
         """(B, P) weights that sum to one."""
-        settings = self._settings
+        settings = self.settings
         if settings.weights == "rigid":
             weights = np.square(distances)
             weights += _TOUCHING_MM2

@@ -6,8 +6,8 @@ from scipy.ndimage import map_coordinates
 from dynmri_interp.geometry import Grid, move_points
 from dynmri_interp.kernels.warp import warp_kernels
 from dynmri_interp.polyrigid.pyramid import Lattice, halved, reduced
+from dynmri_interp.polyrigid.rounding import store
 from dynmri_interp.polyrigid.spline import spline_coefficients
-from dynmri_interp.polyrigid.synthesis import blend, store
 from support.grids import ijk_to_ras
 
 SHAPES = [(6, 70, 9), (1, 8, 9), (8, 1, 9), (8, 9, 1), (2, 3, 4)]
@@ -60,9 +60,18 @@ def test_a_reduced_image_lies_on_its_halved_grid(orientation):
     np.testing.assert_allclose(coordinates.reshape(3, -1), coarse.points(), atol=1e-4)
 
 
-def test_where_one_neighbour_has_left_the_view_the_other_takes_over():
+@pytest.mark.parametrize("strides", [(1, 2), (2, 2), (4, 3), (3, 1)])
+@pytest.mark.parametrize(("rows", "columns"), [(9, 12), (10, 13), (1, 1)])
+def test_refining_interpolates_linearly(strides, rows, columns, backend):
+    counts = [-(-(count - 1) // stride) + 1 for count, stride in zip((rows, columns), strides, strict=True)]
+    nodes = np.random.default_rng(0).random((2, *counts), np.float32)
+    expected = map_coordinates(nodes, np.indices((2, rows, columns)) / np.reshape([1, *strides], (3, 1, 1, 1)), order=1)
+    np.testing.assert_allclose(warp_kernels(backend).refine(nodes, strides, rows, columns), expected, atol=1e-6)
+
+
+def test_where_one_neighbour_has_left_the_view_the_other_takes_over(backend):
     earlier, later = np.float32([[100, 100, 100], [0, 3, 0]]), np.float32([[200, 200, 200], [0, 0, 3]])
-    np.testing.assert_allclose(blend([earlier, later], (0.75, 0.25)), [125, 200, 100], atol=0.5)
+    np.testing.assert_allclose(warp_kernels(backend).blend(earlier, later, 0.25), [125, 200, 100], atol=0.5)
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8"])

@@ -1,0 +1,51 @@
+"""`polyrigid_points` on the paper's grid, against the libraries that can do the same."""
+
+import os
+
+import numpy as np
+from measuring import PAPER_SHAPE, best_seconds, show
+from scipy.spatial.transform import RigidTransform
+
+from dynmri_interp import log_map, polyrigid_points
+
+COUNT = int(np.prod(PAPER_SHAPE))
+# The two matrix peers take microseconds a point whatever the count, so a part of the grid is timed and scaled up.
+PART = COUNT // 8
+
+
+def main():
+    random = np.random.default_rng(0)
+    points = random.uniform(-100, 100, (3, COUNT)).astype(np.float32)
+    weights = np.ascontiguousarray(random.dirichlet(np.ones(3), COUNT).T, np.float32)
+    twists = random.normal(size=(3, 6)) * [0.1, 0.1, 0.1, 5, 5, 5]
+    transforms = RigidTransform.from_exp_coords(twists).as_matrix()
+
+    def by_scipy():
+        return RigidTransform.from_exp_coords(weights.T @ twists).apply(points.T)
+
+    def fused_logs():
+        return np.einsum("bp,bij->pij", weights[:, :PART], log_map(transforms).astype(np.float32))
+
+    def by_eig():
+        # The decomposition alone: for these screws its eigenvectors cannot be inverted.
+        return np.linalg.eig(fused_logs())
+
+    np.testing.assert_allclose(polyrigid_points(points, weights, transforms), by_scipy().T, atol=1e-3)
+    numba = best_seconds(lambda: polyrigid_points(points, weights, transforms, backend="numba"), 200)
+    copy = best_seconds(points.copy, 200)
+    plain = best_seconds(lambda: polyrigid_points(points, weights, transforms, backend="numpy"), 20)
+    scipy = best_seconds(by_scipy, 3)
+    print("polyrigid_points, float32, 352×352×6, 3 bones")
+    show("ours", 1e3 * numba, "ms")
+    show("faster than SciPy's RigidTransform", scipy / numba, at_least=1000)
+    show("the time of copying the output", numba / copy, at_most=3)
+    show("without numba, faster than SciPy's RigidTransform", scipy / plain, at_least=50)
+    show("faster than numpy.linalg.eig", best_seconds(by_eig, 2) * COUNT / PART / numba)
+    os.environ["TF_CPP_MIN_LOG_LEVEL"] = "3"
+    import tensorflow as tf
+
+    show("faster than TensorFlow's expm", best_seconds(lambda: tf.linalg.expm(fused_logs()), 2) * COUNT / PART / numba)
+
+
+if __name__ == "__main__":
+    main()
