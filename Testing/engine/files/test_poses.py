@@ -6,6 +6,7 @@ import SimpleITK as sitk
 from dynmri_interp import InputError, Scan, Volume
 from dynmri_interp.files import read_poses, write_poses
 from dynmri_interp.files.itk_transforms import read_matrices
+from dynmri_interp.files.pose_check import doubts_about
 from support.grids import ORIENTATIONS, ijk_to_ras
 from support.image_files import LPS, itk_image, save_nifti
 from support.phantoms import small_phantom
@@ -179,6 +180,13 @@ def test_poses_in_the_wrong_direction_are_doubted_until_inverted(phantom, truth,
     motion = read_poses(paths, phantom.scan, bones, invert=True)
     np.testing.assert_allclose(motion.poses, truth[:, 2:], atol=1e-9)
     assert not motion.doubts
+
+
+def test_slow_motion_in_the_wrong_direction_is_doubted_too():
+    slow = small_phantom(step_degrees=1.0, frame_count=6)
+    poses = slow.poses_at(slow.scan.times)
+    assert not doubts_about(poses, slow.scan, slow.bones)
+    assert doubts_about(np.linalg.inv(poses), slow.scan, slow.bones)
 
 
 def itk_kinds():
