@@ -60,7 +60,7 @@ def test_the_scene_file_opens_ready_to_play(scene, arguments, tmp_path, capfd):
 
 
 def test_the_headless_script_writes_a_scene_and_returns_the_exit_code(arguments, tmp_path):
-    done = python("-c", AS_IN_SLICER, SCRIPT, *arguments, "--scene", tmp_path / "out/scene.mrb")
+    done = python("-c", AS_IN_SLICER, SCRIPT, *arguments, "--backend", "numpy", "--scene", tmp_path / "out/scene.mrb")
     assert done.returncode == 0, done.stderr
     assert len(dynScene.findResults(loadScene(tmp_path / "out/scene.mrb"))) == 1
     refused = python("-c", AS_IN_SLICER, SCRIPT, *arguments)

@@ -9,7 +9,7 @@ import slicer
 import dynmri_interp as dmi
 from dynmri_interp.cli.arguments import build_parser
 from DynMRIInterpLib.scene import Result
-from support.phantoms import small_phantom
+from support.scene_inputs import phantomOn
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/console.md").read_text("utf-8")
 
@@ -19,7 +19,7 @@ def blocks(language):
 
 
 def test_the_console_examples_run_one_after_the_other(scene, tmp_path, monkeypatch, capsys):
-    phantom = small_phantom(frame_count=3)
+    phantom = phantomOn()
     monkeypatch.setattr(dmi, "make_phantom", lambda: phantom)
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
     console = {"slicer": slicer}

@@ -40,7 +40,7 @@ def resampled(scene, voxels, ijkToRas, transform):
 
 
 @pytest.mark.parametrize(
-    ("orientation", "shape"), [("oblique", (10, 72, 72)), ("las", (10, 72, 72)), ("lps", (1, 72, 72))]
+    ("orientation", "shape"), [("oblique", (7, 40, 40)), ("las", (7, 40, 40)), ("lps", (1, 40, 40))]
 )
 def test_slicer_applying_the_grid_transform_reproduces_the_warp(scene, tmp_path, orientation, shape):
     phantom = nodes.phantomOn(orientation, shape=shape)
@@ -54,7 +54,7 @@ def test_slicer_applying_the_grid_transform_reproduces_the_warp(scene, tmp_path,
         result.showItem(3)
         field = result.browser.GetProxyNode(result.extraSequences["displacement"])
         warped, isWellInside = resampled(scene, earlier, phantom.scan.ijk_to_ras, field)
-        assert isWellInside.mean() > 0.7
+        assert isWellInside.mean() > 0.6
         assert np.abs(warped - wanted)[isWellInside].max() < 0.5
 
 

@@ -1,6 +1,7 @@
 """The main job in a real scene."""
 
 import dataclasses
+import functools
 import gc
 import threading
 
@@ -17,6 +18,14 @@ from support.mrml import nodeIds, saveAndReload
 from support.phantoms import pose_errors
 
 
+@pytest.fixture
+def run(scene):
+    """A quick run on the true poses, for tests that are not about the frames."""
+    phantom = nodes.phantomOn()
+    inputs, poses = nodes.addInputs(scene, phantom), nodes.truePoseSequences(scene, phantom)
+    return functools.partial(interpolateSequence, *inputs, transformSequences=poses, soft_tissue=False)
+
+
 def playedPoses(result):
     """(item, bone, 4, 4): where the browser puts the bones."""
     poses = []
@@ -27,7 +36,7 @@ def playedPoses(result):
 
 
 def test_stepping_the_browser_changes_the_frame_and_moves_the_bones(scene, orientation):
-    phantom = nodes.phantomOn(orientation)
+    phantom = nodes.phantomOn(orientation, fine=True)
     result = interpolateSequence(*nodes.addInputs(scene, phantom), factor=2)
 
     assert result.browser.GetMasterSequenceNode() is result.sequence
@@ -47,10 +56,8 @@ def test_stepping_the_browser_changes_the_frame_and_moves_the_bones(scene, orien
             np.testing.assert_array_equal(shown, phantom.scan.frames[item // 2])
 
 
-def test_bones_keep_their_names_colours_and_shapes(scene):
-    phantom = nodes.phantomOn()
-    result = interpolateSequence(*nodes.addInputs(scene, phantom), factor=2)
-    for node, bone in zip(result.boneNodes, phantom.bones, strict=True):
+def test_bones_keep_their_names_colours_and_shapes(run):
+    for node, bone in zip(run(factor=1).boneNodes, nodes.phantomOn().bones, strict=True):
         segment = node.GetSegmentation().GetNthSegment(0)
         assert (segment.GetName(), segment.GetColor()) == (bone.name, pytest.approx(bone.color))
         bounds = np.reshape(segment.GetRepresentation("Closed surface").GetBounds(), (3, 2))
@@ -58,8 +65,8 @@ def test_bones_keep_their_names_colours_and_shapes(scene):
         np.testing.assert_allclose(bounds, np.column_stack([points.min(axis=1), points.max(axis=1)]), atol=2)
 
 
-def test_the_frame_on_show_is_labelled(scene):
-    result = interpolateSequence(*nodes.addInputs(scene, nodes.phantomOn()), factor=2, reference_frame=1)
+def test_the_frame_on_show_is_labelled(run):
+    result = run(factor=2, reference_frame=1)
     assert result.frameLabel() == "Acquired frame 1, 0.50 s"
     result.browser.SelectNextItem()
     assert (result.isAcquired(), result.frameLabel()) == (False, "Interpolated, 0.75 s")
@@ -68,18 +75,19 @@ def test_the_frame_on_show_is_labelled(scene):
     assert result.frameLabel(3) == "Acquired frame 2, 1.00 s"
 
 
-def test_the_end_of_a_cycle_is_the_first_frame(scene):
-    result = interpolateSequence(*nodes.addInputs(scene, nodes.phantomOn()), cyclic=True, output_times=[1.2, 1.5])
+def test_the_end_of_a_cycle_is_the_first_frame(run):
+    result = run(cyclic=True, output_times=[1.2, 1.5])
     assert [result.frameLabel(item) for item in (0, 1)] == ["Interpolated, 1.20 s", "Acquired frame 0, 1.50 s"]
 
 
 def test_the_sequence_its_proxy_and_its_browser_mean_the_same(scene):
     phantom = nodes.phantomOn()
     sequence, bones = nodes.scanSequence(scene, phantom.scan), nodes.segmentationOf(scene, phantom.bones)
-    alone = interpolateSequence(sequence, bones, factor=2)
+    options = {"transformSequences": nodes.truePoseSequences(scene, phantom), "factor": 2, "soft_tissue": False}
+    alone = interpolateSequence(sequence, bones, **options)
     browser = nodes.browserOf(sequence)
     for node in (browser, browser.GetProxyNode(sequence)):
-        result = interpolateSequence(node, bones, factor=2)
+        result = interpolateSequence(node, bones, **options)
         np.testing.assert_array_equal(nodes.framesOf(result.sequence), nodes.framesOf(alone.sequence))
     names = [result.sequence.GetName() for result in dynScene.findResults(scene)]
     assert names == ["cine interpolated", "cine interpolated 2", "cine interpolated 3"]
@@ -110,9 +118,8 @@ def test_inputs_are_left_untouched(scene):
     np.testing.assert_array_equal(nodes.framesOf(result.sequence)[::2], phantom.scan.frames)
 
 
-def test_a_cancel_leaves_the_scene_as_it_was(scene):
-    inputs = nodes.addInputs(scene, nodes.phantomOn())
-    first = interpolateSequence(*inputs, factor=2)
+def test_a_cancel_leaves_the_scene_as_it_was(scene, run):
+    first = run(factor=2)
     before = nodes.stateOf(scene)
 
     def cancelLate(stage, fraction):
@@ -120,13 +127,12 @@ def test_a_cancel_leaves_the_scene_as_it_was(scene):
             raise dmi.Cancelled
 
     with pytest.raises(dmi.Cancelled):
-        interpolateSequence(*inputs, factor=3, replace=first, progress=cancelLate)
+        run(factor=3, replace=first, progress=cancelLate)
     assert nodes.stateOf(scene) == before
 
 
-def test_a_failure_while_adding_leaves_the_scene_as_it_was(scene, monkeypatch):
-    inputs = nodes.addInputs(scene, nodes.phantomOn())
-    first = interpolateSequence(*inputs, factor=2)
+def test_a_failure_while_adding_leaves_the_scene_as_it_was(scene, run, monkeypatch):
+    first = run(factor=2)
     before = nodes.stateOf(scene)
 
     def runOutOfMemory(*_, **__):
@@ -134,21 +140,20 @@ def test_a_failure_while_adding_leaves_the_scene_as_it_was(scene, monkeypatch):
 
     monkeypatch.setattr(adding, "setLook", runOutOfMemory)
     with pytest.raises(MemoryError):
-        interpolateSequence(*inputs, factor=3, jacobian_maps=True, replace=first)
+        run(factor=3, jacobian_maps=True, replace=first)
     assert nodes.stateOf(scene) == before
 
 
-def test_a_second_run_takes_the_place_of_the_first(scene):
-    inputs = nodes.addInputs(scene, nodes.phantomOn())
+def test_a_second_run_takes_the_place_of_the_first(scene, run):
     empty = nodeIds(scene)
-    first = interpolateSequence(*inputs, factor=2)
+    first = run(factor=2)
     count = len(nodeIds(scene))
     dynScene.showResult(first)
     first.showItem(3)
     landmark = scene.AddNewNodeByClass("vtkMRMLModelNode")
     landmark.SetAndObserveTransformNodeID(first.boneNodes[1].GetTransformNodeID())
 
-    second = interpolateSequence(*inputs, factor=4, replace=first)
+    second = run(factor=4, replace=first)
     assert not first.exists
     assert dynScene.findResults(scene) == [second]
     assert len(nodeIds(scene)) == count + 1
@@ -160,10 +165,9 @@ def test_a_second_run_takes_the_place_of_the_first(scene):
 
 
 @pytest.mark.parametrize("part", ["sequence", "volume", "bone", "poses"])
-def test_a_result_that_the_user_has_cut_up_is_still_replaced_whole(scene, part):
-    inputs = nodes.addInputs(scene, nodes.phantomOn())
+def test_a_result_that_the_user_has_cut_up_is_still_replaced_whole(scene, run, part):
     empty = nodeIds(scene)
-    first = interpolateSequence(*inputs, factor=1)
+    first = run(factor=1)
     node = {
         "sequence": first.sequence,
         "volume": first.volume,
@@ -173,14 +177,13 @@ def test_a_result_that_the_user_has_cut_up_is_still_replaced_whole(scene, part):
     storage = node.GetStorageNode()
     scene.RemoveNode(node)
     first.browser.SelectNextItem()
-    interpolateSequence(*inputs, factor=2, replace=first).remove()
+    run(factor=2, replace=first).remove()
     assert nodeIds(scene) - {storage and storage.GetID()} == empty
 
 
-def test_a_result_that_is_used_as_the_input_is_not_replaced(scene):
-    sequence, bones = nodes.addInputs(scene, nodes.phantomOn())
-    first = interpolateSequence(sequence, bones, factor=2)
-    second = interpolateSequence(first.sequence, bones, factor=1, replace=first)
+def test_a_result_that_is_used_as_the_input_is_not_replaced(run):
+    first = run(factor=1, output_times=[0, 0.25])
+    second = interpolateSequence(first.sequence, first.inputs.segmentation, factor=1, replace=first)
     assert first.exists
     assert any("interpolated before" in warning for warning in second.warnings)
 

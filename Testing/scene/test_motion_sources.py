@@ -125,6 +125,9 @@ def test_transforms_that_do_not_fit_are_explained(scene, phantom, inputs, truth)
     ):
         with pytest.raises(dmi.InputError, match=cause):
             interpolateSequence(*inputs, transformSequences=sequences)
+    assert "(2) is not that of the bones (3)" in dynScene.missingInput(
+        dynScene.Inputs(*inputs, transformSequences=good[:2]), dmi.Settings()
+    )
     longer = withLast(truth[[0, 1, 2, 2], 2], [0, 0.501, 1, 1.5])
     assert any(
         "beyond the scan" in text for text in interpolateSequence(*inputs, transformSequences=longer, factor=1).warnings
@@ -174,7 +177,8 @@ def test_flirt_matrices_are_read_against_the_files_and_not_slicers_reversed_copi
         interpolateSequence(*arguments, staticVolume=volume, poseFiles=paths, factor=1)
 
 
-def test_bones_on_a_static_scan_under_a_transform(scene, phantom):
+def test_bones_on_a_static_scan_under_a_transform(scene):
+    phantom = nodes.phantomOn(fine=True)
     static, parent = phantom.static_scan(joint_degrees=0, spacing=(2, 2, 2)), nodes.rigid()
     volume = scene.AddNode(nodes.volumeNode(static.volume.voxels, np.linalg.inv(parent) @ static.volume.ijk_to_ras))
     bones = nodes.segmentationOf(scene, static.bones, np.linalg.inv(parent))
@@ -186,7 +190,8 @@ def test_bones_on_a_static_scan_under_a_transform(scene, phantom):
 
 
 @pytest.mark.parametrize("kind", ["segmentations", "label maps"])
-def test_bones_in_every_frame_give_the_motion(scene, phantom, truth, kind):
+def test_bones_in_every_frame_give_the_motion(scene, truth, kind):
+    phantom = nodes.phantomOn(fine=True)
     scan = phantom.scan
     if kind == "segmentations":
         items = [nodes.segmentationOf(None, phantom.bones, poses) for poses in truth]
@@ -219,8 +224,9 @@ def test_frames_in_which_nobody_drew_are_noticed(scene, phantom, inputs, truth):
         interpolateSequence(*inputs, everyFrame=True)
 
 
-def test_a_correction_by_hand_mends_a_lost_bone_and_is_kept(scene, phantom, inputs, truth):
-    lost = truth.copy()
+def test_a_correction_by_hand_mends_a_lost_bone_and_is_kept(scene, truth):
+    phantom = nodes.phantomOn(fine=True)
+    inputs, lost = nodes.addInputs(scene, phantom), truth.copy()
     lost[1:, 2] = translation([0, 25, 0]) @ lost[1:, 2]
     sequences = [
         nodes.sequenceOf(scene, map(nodes.transformNode, track), phantom.scan.times) for track in lost.swapaxes(0, 1)

@@ -151,7 +151,7 @@ def test_a_frame_stored_in_another_order_or_type_is_the_same_frame(scene, phanto
 
 def test_an_extent_that_does_not_start_at_zero_counts(scene, phantom, bones):
     last = nodes.volumeNode(phantom.scan.frames[2], phantom.scan.ijk_to_ras @ translation([-5, 0, 2]))
-    last.GetImageData().SetExtent(5, 76, 0, 71, -2, 7)
+    last.GetImageData().SetExtent(5, 44, 0, 39, -2, 4)
     np.testing.assert_array_equal(read(sequenceWith(scene, phantom, last), bones).scan.frames, phantom.scan.frames)
 
 
@@ -211,9 +211,9 @@ def test_the_estimate_is_the_size_of_the_result(scene, phantom):
 
 
 def test_a_result_that_cannot_fit_is_refused_before_tracking(scene, phantom, bones, monkeypatch):
-    monkeypatch.setattr(limits, "available_memory", lambda: 150e6)
+    monkeypatch.setattr(limits, "available_memory", lambda: 30e6)
     sentence = refusal(nodes.scanSequence(scene, phantom.scan), bones, factor=1000)
-    assert "2,001 frames needs about 207 MB" in sentence
+    assert "2,001 frames needs about 45 MB" in sentence
     assert "command line" in sentence
 
 

@@ -10,8 +10,11 @@ from .grids import ORIENTATIONS
 from .phantoms import small_phantom
 
 
-def phantomOn(orientation="oblique", **changes):
-    return small_phantom(directions=ORIENTATIONS[orientation], center=(31, -47, 112), frame_count=3, **changes)
+def phantomOn(orientation="oblique", *, fine=False, **changes):
+    """Coarse enough for many runs. Tests of accuracy take the `fine` one."""
+    grid = {} if fine else {"shape": (7, 40, 40), "spacing": (3.5, 3.5, 6.0)}
+    options = {"directions": ORIENTATIONS[orientation], "center": (31, -47, 112), "frame_count": 3}
+    return small_phantom(**{**grid, **options, **changes})
 
 
 def rigid(degrees=(10, -20, 30), shift=(12, -7, 25)):

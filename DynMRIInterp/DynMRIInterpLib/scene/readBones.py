@@ -85,6 +85,14 @@ def chosenIds(node: Node, wishes: Sequence[str] | None) -> list[str]:
     return [choice.id for choice in offered]
 
 
+def countBones(node: Node, wishes: Sequence[str] | None) -> int:
+    """How many bones `readBones` will give. A stray value of a label map counts if it is asked for."""
+    offered = listSegments(node)
+    if wishes is None:
+        return sum(not choice.empty for choice in offered)
+    return sum(_isLabelMap(node) or not choice.empty for choice in offered if {choice.id, choice.name} & set(wishes))
+
+
 def _match(wish: str, offered: list[SegmentChoice], owner: str) -> str:
     found = [choice.id for choice in offered if choice.id == wish]
     found = found or [choice.id for choice in offered if choice.name == wish]

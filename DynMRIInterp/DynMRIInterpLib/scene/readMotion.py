@@ -119,15 +119,18 @@ def _fromSegmentations(job: Job, progress: Progress | None) -> Motion:
     return dynmri_interp.motion_from_segmentations(job.scan, job.bonesPerFrame, job.settings, progress=progress)
 
 
-def _readPoses(nodes: ScanNodes, inputs: Inputs, boneCount: int, warn: Warn) -> np.ndarray:
-    sequences = poseSequences(inputs)
-    if len(sequences) != boneCount:
+def requireOneSequencePerBone(inputs: Inputs, boneCount: int) -> None:
+    if len(inputs.transformSequences) != boneCount:
         raise InputError(
-            f"The bones are {boneCount}, but the transform sequences {len(sequences)}. "
-            "Choose one for each bone, in the order of the segments."
+            f"The number of transform sequences ({len(inputs.transformSequences)}) is not that of the bones "
+            f"({boneCount}). Choose one for each bone, in the order of the segments."
         )
+
+
+def _readPoses(nodes: ScanNodes, inputs: Inputs, boneCount: int, warn: Warn) -> np.ndarray:
+    requireOneSequencePerBone(inputs, boneCount)
     tracks = []
-    for browsed in sequences:
+    for browsed in poseSequences(inputs):
         name = nameOf(browsed.sequence)
         track = [linearProduct([item, *parents]) for item, parents in _itemsByFrame(nodes, browsed, warn)]
         if any(pose is None for pose in track):

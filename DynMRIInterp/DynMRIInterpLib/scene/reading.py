@@ -1,12 +1,13 @@
 """The first step of a run: everything that it needs is copied out of the scene."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dynmri_interp.errors import InputError
-from dynmri_interp.geometry import Grid
+from dynmri_interp.images import Bone
 from dynmri_interp.limits import MAX_OUTPUT_FRAMES
 from dynmri_interp.pipeline import output_times
 from dynmri_interp.pipeline.high_resolution import high_resolution_grid
@@ -16,8 +17,15 @@ from .browsing import Moment, findBrowsed, matchingItems
 from .computing import Correction, Job, outputBytes, requireMemoryFor
 from .inputs import Inputs, choicesOf, nodeIdsOf
 from .nodes import nameOf, voxelView
-from .readBones import chosenIds, listSegments, readBones
-from .readMotion import boneSequence, poseSequences, readBonesPerFrame, readMotionSource, trackingSource
+from .readBones import chosenIds, countBones, readBones
+from .readMotion import (
+    boneSequence,
+    poseSequences,
+    readBonesPerFrame,
+    readMotionSource,
+    requireOneSequencePerBone,
+    trackingSource,
+)
 from .readScan import ScanNodes, readStatic, staticGrid
 from .record import Origin, imageFingerprint
 from .result import Result
@@ -55,16 +63,11 @@ def _estimate(scan: ScanNodes, inputs: Inputs, settings: Settings) -> Estimate:
     if settings.high_resolution and inputs.staticVolume is not None:
         static = staticGrid(inputs.staticVolume, Moment(scan.browsed, 0))
         grid = high_resolution_grid(scan.grid, static, settings.high_resolution_spacing)
-        highResolutionBytes = _voxelCount(grid) * voxelView(inputs.staticVolume.GetImageData()).itemsize
-    choices = listSegments(inputs.segmentation) if settings.weight_maps else []
-    boneCount = len(inputs.segmentIds or [choice for choice in choices if not choice.empty])
+        highResolutionBytes = math.prod(grid.shape) * voxelView(inputs.staticVolume.GetImageData()).itemsize
+    boneCount = countBones(inputs.segmentation, inputs.segmentIds) if settings.weight_maps else 0
     byteCount = len(times) * outputBytes(scan.grid, scan.dtype, boneCount, highResolutionBytes, settings)
     step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
     return Estimate(len(times), step, scan.timing.unit, byteCount)
-
-
-def _voxelCount(grid: Grid) -> int:
-    return int(grid.size.prod(dtype=float))
 
 
 def _check(inputs: Inputs, settings: Settings) -> ScanNodes:
@@ -80,6 +83,8 @@ def _check(inputs: Inputs, settings: Settings) -> ScanNodes:
         raise InputError("Bones segmented in every frame give the motion already. Leave out the static scan.")
     for other in (*filter(None, [everyFrame]), *poseSequences(inputs)):
         matchingItems(other.sequence, scan.browsed.sequence)
+    if inputs.transformSequences:
+        requireOneSequencePerBone(inputs, countBones(inputs.segmentation, inputs.segmentIds))
     if inputs.staticVolume is not None:
         staticGrid(inputs.staticVolume, Moment(scan.browsed, settings.reference_frame))
     elif settings.high_resolution:
@@ -130,6 +135,7 @@ def _readImages(nodes: ScanNodes, inputs: Inputs, settings: Settings) -> Job:
     reference = Moment(nodes.browsed, settings.reference_frame)
     engineSettings = dataclasses.replace(settings, reference_frame=nodes.frameOf(settings.reference_frame))
     warnings: list[str] = []
+    bonesPerFrame: list[list[Bone]] = []
     if everyFrame := boneSequence(inputs):
         bonesPerFrame = readBonesPerFrame(nodes, everyFrame, inputs, warnings.append)
         bones = bonesPerFrame[engineSettings.reference_frame]
@@ -137,10 +143,7 @@ def _readImages(nodes: ScanNodes, inputs: Inputs, settings: Settings) -> Job:
         # Bones that already hang under the transforms that are to move them must not be moved twice.
         movers = tuple(browsed.proxy for browsed in poseSequences(inputs))
         drawn = reference.contentOf(inputs.segmentation), reference.parentsOf(inputs.segmentation, movers)
-        bonesPerFrame, (bones,) = (
-            [],
-            readBones([drawn], inputs.segmentIds, inputs.segmentation, nodes.grid, warnings.append),
-        )
+        (bones,) = readBones([drawn], inputs.segmentIds, inputs.segmentation, nodes.grid, warnings.append)
     static = None if inputs.staticVolume is None else readStatic(inputs.staticVolume, reference)
     scan = nodes.read()
     scan = dataclasses.replace(scan, warnings=(*scan.warnings, *dict.fromkeys(warnings)))
