@@ -95,6 +95,14 @@ def test_reloading_the_module_in_mid_run(running):
     assert len(dynScene.findResults(running.scene)) == 1
 
 
+def test_a_result_waits_until_a_scene_is_loaded(running):
+    running.scene.StartState(running.scene.ImportState)
+    running.release()
+    assert dynScene.findResults(running.scene) == []
+    running.scene.EndState(running.scene.ImportState)
+    running.wait_until(lambda: running.shows("resultSection"))
+
+
 def test_a_run_goes_on_while_another_module_is_open(running):
     running.widget.exit()
     running.release()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import qt
+import slicer
 
 from dynmri_interp.errors import Cancelled
 from dynmri_interp.progress import Progress
@@ -73,7 +74,8 @@ class TaskRunner:
         if task is None:
             if not self._stopping:
                 self._timer.stop()
-        elif task.is_alive():
+        # Slicer handles Qt's events while it loads or saves a scene, which is no time to add nodes.
+        elif task.is_alive() or slicer.mrmlScene.GetStates():
             self._onProgress(task)
         else:
             self.task = None

@@ -23,6 +23,7 @@ def _plainWords(choice: str) -> str:
         "geodesic": _("Steady in each gap"),
         "two-sided": _("Both neighbours"),
         "one-sided": _("The earlier frame"),
+        "multi-frame": _("Several frames"),
         "rigid": _("Rigid bones"),
         "sigmoid": _("Sigmoid"),
         "inverse-distance": _("Inverse distance"),
