@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 
 from .errors import InputError
 from .images import Bone, Scan
+from .settings import Settings
 
 MAX_BONES = 30
 MAX_FRAME_VOXELS = 2**30
@@ -20,6 +21,7 @@ MAX_OUTPUT_FRAMES = 100_000
 # Working memory of a run, beside its input: the code that is still to be loaded, then the float copies of a frame.
 _FIXED_WORKING_BYTES = 200_000_000
 _WORKING_BYTES_PER_VOXEL = 32
+_MULTI_FRAME_BYTES_PER_VOXEL = 130
 _WORKING_BYTES_PER_MASK_VOXEL = 16
 _BYTES_PER_POSE = 1000
 # What libraries and threads will have mapped by the end of a run. They abort or hang if they cannot get it.
@@ -71,7 +73,14 @@ def check_scan_size(shape_tkji: Sequence[int], dtype: DTypeLike) -> None:
     require_memory(byte_count, f"Reading {frames}{size} voxels", "Crop the image to the joint, or use fewer frames.")
 
 
-def check_run_size(scan: Scan, bones: Sequence[Bone], output_frame_count: int, *, frames_kept_in_memory: bool) -> None:
+def check_run_size(
+    scan: Scan,
+    bones: Sequence[Bone],
+    output_frame_count: int,
+    *,
+    frames_kept_in_memory: bool,
+    settings: Settings | None = None,
+) -> None:
     """Refuse a run that is beyond the limits or the memory. The scan and the bones are loaded already."""
     if len(bones) > MAX_BONES:
         raise InputError(f"There are {len(bones)} bones; the limit is {MAX_BONES}. Choose the bones of the joint.")
@@ -80,7 +89,7 @@ def check_run_size(scan: Scan, bones: Sequence[Bone], output_frame_count: int, *
             f"The result would have {output_frame_count:,} frames; the limit is {MAX_OUTPUT_FRAMES:,}. "
             "Lower the factor, or lengthen the time step."
         )
-    needed = working_memory(scan, bones) + output_frame_count * len(bones) * _BYTES_PER_POSE
+    needed = working_memory(scan, bones, settings) + output_frame_count * len(bones) * _BYTES_PER_POSE
     if frames_kept_in_memory:
         needed += output_frame_count * scan.frames[0].nbytes
         remedy = "Make fewer frames, crop the scan, or use the command line, which writes frames one at a time."
@@ -90,12 +99,13 @@ def check_run_size(scan: Scan, bones: Sequence[Bone], output_frame_count: int, *
     require_memory(needed, f"Making {output_frame_count} frames of {size} voxels", remedy)
 
 
-def working_memory(scan: Scan, bones: Sequence[Bone]) -> int:
+def working_memory(scan: Scan, bones: Sequence[Bone], settings: Settings | None = None) -> int:
     """The bytes that a run needs beside its input and its output."""
     mask_voxels = sum(bone.mask.size for bone in bones)
+    is_multi_frame = (settings or Settings()).synthesis == "multi-frame"
     return (
         _FIXED_WORKING_BYTES
-        + scan.frames[0].size * _WORKING_BYTES_PER_VOXEL
+        + scan.frames[0].size * (_MULTI_FRAME_BYTES_PER_VOXEL if is_multi_frame else _WORKING_BYTES_PER_VOXEL)
         + mask_voxels * _WORKING_BYTES_PER_MASK_VOXEL
     )
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dynmri_interp import Bone, InputError, Scan, limits
+from dynmri_interp import Bone, InputError, Scan, Settings, limits
 
 
 @pytest.mark.parametrize(
@@ -37,6 +37,14 @@ def test_frames_count_against_memory_only_if_they_are_kept(monkeypatch):
         limits.check_run_size(scan, bones * 31, 2, frames_kept_in_memory=False)
     with pytest.raises(InputError, match="100,001 frames"):
         limits.check_run_size(scan, bones, 100_001, frames_kept_in_memory=False)
+
+
+def test_multi_frame_synthesis_needs_more_memory(monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 1e9)
+    scan = Scan(np.broadcast_to(np.int16(0), (4, 100, 320, 320)), np.eye(4), range(4))
+    limits.check_run_size(scan, [], 9, frames_kept_in_memory=False, settings=Settings())
+    with pytest.raises(InputError, match="memory"):
+        limits.check_run_size(scan, [], 9, frames_kept_in_memory=False, settings=Settings(synthesis="multi-frame"))
 
 
 VERSION_2 = {
