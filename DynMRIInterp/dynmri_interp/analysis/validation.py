@@ -119,7 +119,7 @@ class _Judge:
     """Compares remade frames with the acquired ones, and remade poses with those found in the whole scan."""
 
     def __init__(self, scan: Scan, bones: Sequence[Bone], settings: Settings, motion: Motion) -> None:
-        self._scan, self._motion, self._threads = scan, motion, settings.threads
+        self._scan, self._motion = scan, motion
         self._field = WeightField(bones, settings)
         self._points = [bone.points(2000) for bone in bones]
 
@@ -131,7 +131,7 @@ class _Judge:
     def errors(self, remake: Remake) -> dict[str, dict[str, float]]:
         scan, frame, field = self._scan, remake.frame, self._field
         lookup = field.lookup(self._motion.poses[frame])
-        distance = fill_grid(scan.grid, lambda points: field.distances(lookup, points).min(axis=0), (), self._threads)
+        distance = fill_grid(scan.grid, field, lambda points: field.distances(lookup, points).min(axis=0))
         known = np.isfinite(scan.frames[frame - 1 : frame + 2]).all(axis=0)
         errors = {method: dict.fromkeys(_MEASURES, np.nan) for method in remake.images}
         for region, reach in _REACH_MM.items():
