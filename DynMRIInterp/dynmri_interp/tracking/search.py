@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry import move_points, translation
 from ..lie import se3
-from .shapes import Shape
+from .shapes import Body
 from .splines import Spline, slice_axes, spread_choice
 
 _LATTICE_POINTS = 200
@@ -20,7 +20,7 @@ class Pattern:
     One feature is a frame's own grey values, and must correlate positively. Several stand for an unknown contrast.
     """
 
-    shape: Shape
+    body: Body
     spacing: float
     points: np.ndarray
     features: np.ndarray
@@ -47,7 +47,7 @@ def lattice_search(
     pattern: Pattern, image: Spline, pose: np.ndarray, reach_mm: float, degrees: float, count: int
 ) -> np.ndarray:
     """Up to `count` different poses within a reach of `pose` at which the pattern fits the image best."""
-    shape, step = pattern.shape, pattern.spacing
+    body, step = pattern.body, pattern.spacing
     chosen = spread_choice(pattern.points.shape[1], _LATTICE_POINTS * min(len(pattern.features), 3))
     features = pattern.features[:, chosen] - pattern.features[:, chosen].mean(axis=1, keepdims=True)
     if len(features) > 1:
@@ -55,9 +55,9 @@ def lattice_search(
         features = features[strengths >= 1e-3 * strengths[0]]
     mixes = np.vstack([features, np.full(len(chosen), len(chosen) ** -0.5)]).T.astype(np.float32)
 
-    lattice_to_ras = translation(move_points(pose, shape.center[:, None])[:, 0])
+    lattice_to_ras = translation(move_points(pose, body.center[:, None])[:, 0])
     lattice_to_ras[:3, :3] = slice_axes(image.grid) * step
-    turned = shape.twisted(pose, _turns(pattern, shape.freedoms(image.grid), degrees))
+    turned = body.twisted(pose, _turns(pattern, body.freedoms(image.grid), degrees))
     cells = np.rint(move_points(np.linalg.inv(lattice_to_ras) @ turned, pattern.points[:, chosen])).astype(int)
     depth = (image.grid.shape[0] - 1) * image.grid.spacing[2] / 2
     slides = _ball(np.array([reach_mm, reach_mm, min(reach_mm, depth)]) / step + 0.5)
@@ -80,16 +80,16 @@ def lattice_search(
     turn, slide = np.unravel_index(best, scores.shape)
     poses = turned[turn]
     poses[:, :3, 3] += slides[slide] @ lattice_to_ras[:3, :3].T
-    return poses[distinct(shape, poses, 1.5 * step, count)]
+    return poses[distinct(body, poses, 1.5 * step, count)]
 
 
-def distinct(shape: Shape, poses: np.ndarray, gap_mm: float, count: int) -> list[int]:
+def distinct(body: Body, poses: np.ndarray, gap_mm: float, count: int) -> list[int]:
     """The indices of the first `count` poses that are `gap_mm` away from all taken before them."""
     taken: list[int] = []
     left = np.arange(len(poses))
     while len(left) and len(taken) < count:
         taken.append(left[0])
-        left = left[shape.apart(poses[left], poses[left[0]]) > gap_mm]
+        left = left[body.apart(poses[left], poses[left[0]]) > gap_mm]
     return taken
 
 
@@ -98,7 +98,7 @@ def climb(pattern: Pattern, image: Spline, poses: np.ndarray, steps: int) -> tup
 
     A score is Fisher's z of the correlation, lessened where a part of the pattern has left the field of view.
     """
-    center, freedoms = pattern.shape.center, pattern.shape.freedoms(image.grid)
+    center, freedoms = pattern.body.center, pattern.body.freedoms(image.grid)
     points = (pattern.points - center[:, None]).astype(np.float32)
     placements, scores = poses @ translation(center), np.zeros(len(poses))
     moving = np.arange(len(poses))

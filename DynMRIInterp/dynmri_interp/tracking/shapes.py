@@ -1,6 +1,7 @@
 """What tracking needs to know of a bone's mask: distances to its surface, and how far a twist moves it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -9,41 +10,46 @@ from ..geometry import Grid, move_points, translation
 from ..images import Bone
 from ..kernels.track import Sampler
 from ..lie import se3
-from .splines import Spline, as_spline, shrunk, slice_axes, spread_choice, standard_layout
+from .splines import (
+    Spline,
+    as_spline,
+    box_about,
+    centres_of,
+    padded,
+    shrunk,
+    slice_axes,
+    spread_choice,
+    standard_layout,
+)
 
-_VOXELS_PER_RADIUS = 16
-_SURROUND = 0.6  # Distances are known this many radii beyond the bone's box.
+_MAX_VOXELS = 100_000
+_SURROUND_MM = 5.0  # Distances are mapped this far beyond the bone's box.
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
-    """`points` (3, P) fill the bone where it was segmented; `distances` is in mm, and negative inside."""
+class Body:
+    """Something rigid, given by (3, P) `points` that fill it before any pose has moved it."""
 
     points: np.ndarray
-    distances: Spline
 
-    @property
+    @cached_property
     def center(self) -> np.ndarray:
         return self.points.mean(axis=1)
+
+    @cached_property
+    def spread(self) -> np.ndarray:
+        """The 3×3 covariance of the bone's points."""
+        return np.cov(self.points)
 
     @property
     def radius(self) -> float:
         """The root mean square distance from the centre."""
-        return float(np.sqrt(self.points.var(axis=1).sum()))
-
-    def distance_at(self, points: np.ndarray) -> np.ndarray:
-        rows = self.distances.at(points, self.center)
-        return np.where(rows[7] > 0, rows[0], np.inf)
-
-    def moved(self, pose: np.ndarray) -> "Shape":
-        old = self.distances
-        grid = Grid(old.grid.shape, pose @ old.grid.ijk_to_ras)
-        return Shape(move_points(pose, self.points), Spline(old.coefficients, grid, old.sampler))
+        return float(np.sqrt(np.trace(self.spread)))
 
     def apart(self, poses: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The root mean square distance in mm between the bone under (..., 4, 4) `poses` and under `others`."""
         difference = (poses - others)[..., :3, :]
-        turned = np.einsum("...ij,jk,...ik->...", difference[..., :3], np.cov(self.points), difference[..., :3])
+        turned = np.einsum("...ij,jk,...ik->...", difference[..., :3], self.spread, difference[..., :3])
         return np.sqrt(np.maximum(turned, 0) + np.sum((difference @ [*self.center, 1]) ** 2, axis=-1))
 
     def freedoms(self, grid: Grid) -> np.ndarray:
@@ -52,37 +58,57 @@ class Shape:
         A single slice shows motion in its plane only, so there are three; otherwise six.
         """
         axes = slice_axes(grid)
-        spread = np.cov(self.points)
-        inertia = np.trace(spread) * np.eye(3) - spread
+        inertia = np.trace(self.spread) * np.eye(3) - self.spread
         turns, slides = (axes[:, 2:], axes[:, :2]) if grid.shape[0] == 1 else (np.linalg.eigh(inertia)[1], axes)
         turns = turns / np.sqrt(np.diag(turns.T @ inertia @ turns))
         return np.block([[turns, np.zeros_like(slides)], [np.zeros_like(turns), slides]])
 
     def twisted(self, poses: np.ndarray, twists: np.ndarray) -> np.ndarray:
-        """`poses` after twists about the centre, given where the bone was segmented."""
+        """`poses` after twists about the centre, given before the poses."""
         return poses @ translation(self.center) @ se3.exp(twists) @ translation(-self.center)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(Body):
+    """A bone. `distances` to its surface are in mm, and negative inside."""
+
+    distances: Spline
+
+    def distance_at(self, points: np.ndarray) -> np.ndarray:
+        """Signed distances at (3, P) points; beyond the map, an upper bound."""
+        grid = self.distances.grid
+        ijk = move_points(grid.ras_to_ijk, points)
+        beyond = grid.ijk_to_ras[:3, :3] @ (ijk - ijk.clip(-0.5, grid.size[:, None] - 0.5))
+        return self.distances.at(points, self.center)[0] + np.linalg.norm(beyond, axis=0)
+
+    def voxels_within(self, margin: float, grid: Grid, at_most: int) -> np.ndarray:
+        """(3, P) voxel centres of `grid` up to `margin` mm from the bone: at least one, and an even choice if many."""
+        _, box = box_about(self.points, grid, margin + 0.1 * self.radius)
+        points = centres_of(box, spread_choice(int(box.size.prod()), 8 * at_most))
+        distances = self.distance_at(points)
+        near = np.flatnonzero(distances <= max(margin, distances.min()))
+        return points[:, near[spread_choice(len(near), at_most)]]
+
+    def moved(self, pose: np.ndarray) -> "Shape":
+        return Shape(move_points(pose, self.points), self.distances.moved(pose))
 
 
 def bone_shape(bone: Bone, sampler: Sampler) -> Shape:
     mask, grid = standard_layout(bone.mask, bone.ijk_to_ras)
     inside = np.flatnonzero(mask)
-    rng = np.random.default_rng(0)
-    ijk = np.array(np.unravel_index(inside[spread_choice(len(inside), 2000)], mask.shape)[::-1], float)
-    if ijk.shape[1] < 50:  # So few centres may lie on one line; points all over their voxels do not.
-        ijk = np.repeat(ijk, 50, axis=1) + rng.uniform(-0.5, 0.5, (3, 50 * ijk.shape[1])) * [[1], [1], [len(mask) > 1]]
-    points = move_points(grid.ijk_to_ras, ijk)
-    radius = np.sqrt(points.var(axis=1).sum())
-    spacing = radius / _VOXELS_PER_RADIUS
+    points = centres_of(grid, inside[spread_choice(len(inside), 2000)])
+    if np.linalg.matrix_rank(points - points[:, :1], 1e-6) < 2:  # A line cannot turn about itself; its voxels can.
+        points = np.hstack([points + side * grid.ijk_to_ras[:3, [axis]] for axis in range(3) for side in (-0.4, 0.4)])
 
-    border = np.ceil(2 * spacing / grid.spacing).astype(int)
-    share, grid = shrunk(*_padded(mask, grid, border), spacing)
-    share, grid = _padded(share, grid, np.ceil(max(_SURROUND * radius, 6) / grid.spacing).astype(int))
+    spacing, extent = grid.spacing.min(), grid.size * grid.spacing
+    surround = min(_SURROUND_MM, extent.max() / 2)
+    while np.prod((extent + 2 * surround) / np.maximum(grid.spacing, spacing)) > _MAX_VOXELS:
+        spacing *= 1.1
+    border = np.ceil(spacing / grid.spacing).astype(int)
+    share, grid = shrunk(*padded(mask, grid, border, border), spacing)
+    border = np.ceil((surround - spacing) / grid.spacing).astype(int).clip(1)
+    share, grid = padded(share, grid, border, border)
     return Shape(points, as_spline(_signed_distances(share, grid), grid, sampler))
-
-
-def _padded(values: np.ndarray, grid: Grid, border: np.ndarray) -> tuple[np.ndarray, Grid]:
-    padded = np.pad(values, border[::-1, None].repeat(2, axis=1)).astype(np.float32, copy=False)
-    return padded, Grid(padded.shape, grid.ijk_to_ras @ translation(-border))
 
 
 def _signed_distances(share: np.ndarray, grid: Grid) -> np.ndarray:
@@ -93,4 +119,6 @@ def _signed_distances(share: np.ndarray, grid: Grid) -> np.ndarray:
     box = tuple(part if part.stop - part.start == 1 else slice(part.start - 1, part.stop + 1) for part in box)
     depth = ndimage.distance_transform_edt(inside[box], sampling=steps) - steps.min() / 2
     distances[box] = np.where(inside[box], -depth, distances[box])
-    return distances.astype(np.float32)
+    # Next to the surface, how full a voxel is says where in it the surface lies.
+    on_surface = np.abs(distances) < 0.7 * steps.min()
+    return np.where(on_surface, (0.5 - share / share.max()) * 1.1 * steps.min(), distances).astype(np.float32)

@@ -1,6 +1,8 @@
 """Images as tracking sees them: quadratic B-splines, at full detail or coarse and evened out in brightness."""
 
 import functools
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,7 @@ from ..kernels.track import Sampler
 
 # No scanner's axis is at right angles to this direction, so it orders and signs axes without ties.
 _SKEW = np.array([0.5377, 0.3188, 0.7805])
-THICK = 1.6  # A voxel this many times longer than its shortest side is a thick slice.
+_THICK = 1.6  # Slices this many times thicker than their voxels are wide are thick.
 _WINDOW_VOXELS = 3.0
 
 
@@ -30,6 +32,10 @@ def standard_layout(voxels: np.ndarray, ijk_to_ras: np.ndarray) -> tuple[np.ndar
 
 def finest_spacing(grid: Grid) -> float:
     return float(grid.spacing[(grid.size > 1) | (grid.size.max() == 1)].min())
+
+
+def has_thick_slices(grid: Grid) -> bool:
+    return bool(grid.shape[0] > 1 and grid.spacing[2] > _THICK * finest_spacing(grid))
 
 
 def slice_axes(grid: Grid) -> np.ndarray:
@@ -59,22 +65,28 @@ class Spline:
         """The (8, P) rows of `Sampler` at RAS points, with twists about `origin`."""
         return self.sample(translation(origin)[None], points - origin[:, None])[0]
 
+    def moved(self, pose: np.ndarray) -> "Spline":
+        return Spline(self.coefficients, Grid(self.grid.shape, pose @ self.grid.ijk_to_ras), self.sampler)
+
 
 def finite_values(voxels: np.ndarray) -> np.ndarray:
-    """A float32 copy from 0 to 1, whatever the type and range. What is not a number takes its neighbours' value."""
+    """A float32 copy from about 0 to 1, whatever the type. Spikes are cut; NaN takes its neighbours' value."""
     values = np.array(voxels, np.float32 if voxels.itemsize <= 2 else float, order="C")
-    missing = ~np.isfinite(values) if voxels.dtype.kind == "f" else np.zeros(1, bool)
+    missing = ~np.isfinite(values)
     if missing.all():
         return np.zeros(values.shape, np.float32)
+    known = values[~missing] if missing.any() else values.reshape(-1)
+    low, high = np.quantile(known[spread_choice(len(known), 10_000)], (0.002, 0.998)).tolist()
+    if low == high:
+        low, high = float(known.min()), float(known.max())
+    values -= low
+    values /= high - low or 1
+    values = np.clip(values, -1, 2, out=values).astype(np.float32, copy=False)
     if missing.any():
-        values[missing] = values[~missing].min()
-    values -= values.min()
-    values /= values.max() or 1
-    values = values.astype(np.float32, copy=False)
-    if missing.any():
+        values[missing] = 0
         blurs = [_gaussian(count, count, 1.0) for count in values.shape]
-        known = _filtered((~missing).astype(np.float32), blurs)
-        values[missing] = _filtered(values, blurs)[missing] / (known[missing] + 1e-6)
+        share_known = _filtered((~missing).astype(np.float32), blurs)
+        values[missing] = _filtered(values, blurs)[missing] / (share_known[missing] + 1e-6)
     return values
 
 
@@ -88,23 +100,23 @@ def _gaussian(count: int, new_count: int, sigma: float) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=16)
-def _interpolating(count: int) -> np.ndarray:
-    """The matrix from voxels to the coefficients of a spline that passes through them and ends straight."""
+def through_slices(count: int) -> np.ndarray:
+    """The matrix from slices to the `count` + 2 coefficients of a spline that passes through them and ends straight."""
     spline = 0.75 * np.eye(count) + 0.125 * (np.eye(count, k=1) + np.eye(count, k=-1))
     spline[[0, -1]] = np.eye(count)[[0, -1]]
-    inverse = np.linalg.inv(spline)
+    inverse = np.pad(np.linalg.inv(spline), ((1, 1), (0, 0)), mode="reflect", reflect_type="odd")
     return np.where(np.abs(inverse) > 1e-8, inverse, 0).astype(np.float32)
 
 
-def _filtered(values: np.ndarray, matrices: list[np.ndarray] | list[np.ndarray | None]) -> np.ndarray:
+def _filtered(values: np.ndarray, matrices: Sequence[np.ndarray | None]) -> np.ndarray:
     """`values` with one matrix, or none, applied along each of k, j and i."""
     along_k, along_j, along_i = matrices
+    if along_k is not None:
+        values = (along_k @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
     if along_j is not None:
         values = along_j @ values
     if along_i is not None:
         values = values @ along_i.T
-    if along_k is not None:
-        values = (along_k @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
     return values
 
 
@@ -121,53 +133,72 @@ def shrunk(values: np.ndarray, grid: Grid, spacing: float) -> tuple[np.ndarray, 
 
 
 def blurred(values: np.ndarray, grid: Grid, sigma_mm: float) -> np.ndarray:
-    steps = grid.spacing[::-1].tolist()
-    return _filtered(values, [_gaussian(n, n, sigma_mm / step) for n, step in zip(grid.shape, steps, strict=True)])
+    """A Gaussian blur, in two halves with few voxels between them, which makes a wide one cheap."""
+    down, up = [], []
+    for count, step in zip(grid.shape, grid.spacing[::-1].tolist(), strict=True):
+        sigma = round(sigma_mm / step / math.sqrt(2), 3) + 0.01
+        fewer = min(count, math.ceil(count / sigma))
+        down.append(_gaussian(count, fewer, sigma))
+        up.append(_gaussian(fewer, count, sigma * fewer / count))
+    return _filtered(_filtered(values, down), up)
 
 
-def evened_out(values: np.ndarray, grid: Grid, spacing: float) -> np.ndarray:
+def coarse_window(grid: Grid, spacing: float) -> float:
+    return _WINDOW_VOXELS * max(spacing, finest_spacing(grid))
+
+
+def _evened_out(values: np.ndarray, grid: Grid, window_mm: float) -> np.ndarray:
     """The image with its local brightness and contrast taken out, since coil shading does not move with a bone."""
-    detail = values - blurred(values, grid, _WINDOW_VOXELS * spacing)
-    variance = blurred(detail * detail, grid, _WINDOW_VOXELS * spacing)
-    return detail / np.sqrt(variance + (0.01 * variance.mean() + 1e-10))
+    detail = values - blurred(values, grid, window_mm)
+    variance = blurred(detail * detail, grid, window_mm)
+    variance += 0.01 * variance.mean() + 1e-8
+    detail /= np.sqrt(variance, out=variance)
+    return detail
 
 
 def as_spline(values: np.ndarray, grid: Grid, sampler: Sampler) -> Spline:
-    """The spline smooths by half a voxel, which tames noise, but not across thick slices, which have no detail to spare."""
-    thick = (grid.spacing > THICK * finest_spacing(grid)) & (grid.size > 2)
-    matrices = [_interpolating(count) if sharp else None for count, sharp in zip(grid.shape, thick[::-1], strict=True)]
-    padded = np.pad(_filtered(values, matrices), 1, mode="reflect", reflect_type="odd")
-    return Spline(np.ascontiguousarray(padded, np.float32), grid, sampler)
+    """The spline smooths by half a voxel, which tames noise, but not across thick slices: they lack detail as it is."""
+    thick = has_thick_slices(grid)
+    if thick:
+        values = _filtered(values, [through_slices(len(values)), None, None])
+    values = np.pad(values, ((0, 0) if thick else (1, 1), (1, 1), (1, 1)), mode="reflect", reflect_type="odd")
+    return Spline(np.ascontiguousarray(values, np.float32), grid, sampler)
+
+
+def padded(values: np.ndarray, grid: Grid, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, Grid]:
+    """The image as float32, with (i, j, k) counts of zeros added `before` and `after` it."""
+    values = np.pad(values, np.column_stack([before, after])[::-1]).astype(np.float32, copy=False)
+    return values, Grid(values.shape, grid.ijk_to_ras @ translation(-before))
 
 
 @dataclass(frozen=True, eq=False)
 class Pyramid:
-    """One frame: `fine` in its own grey values, and `coarse`, evened out, by voxel spacing in mm."""
+    """One frame: `fine` at full detail, and `coarse` by voxel spacing in mm."""
 
     fine: Spline
     coarse: dict[float, Spline]
 
 
-def make_pyramid(voxels: np.ndarray, ijk_to_ras: np.ndarray, spacings: set[float], sampler: Sampler) -> Pyramid:
+def make_pyramid(
+    voxels: np.ndarray, ijk_to_ras: np.ndarray, spacings: set[float], fine_window_mm: float, sampler: Sampler
+) -> Pyramid:
     voxels, grid = standard_layout(voxels, ijk_to_ras)
     values = finite_values(voxels)
-    fine, coarse = as_spline(values, grid, sampler), {}
+    fine, coarse = as_spline(_evened_out(values, grid, fine_window_mm), grid, sampler), {}
     for spacing in sorted(spacings):
         values, grid = shrunk(values, grid, spacing)
-        coarse[spacing] = as_spline(evened_out(values, grid, max(spacing, finest_spacing(grid))), grid, sampler)
+        coarse[spacing] = as_spline(_evened_out(values, grid, coarse_window(grid, spacing)), grid, sampler)
     return Pyramid(fine, coarse)
 
 
-def voxel_centres_near(grid: Grid, points: np.ndarray, reach: float, at_most: int) -> np.ndarray:
-    """The (3, P) voxel centres in the box that holds all within `reach` of `points`; a repeatable choice if too many."""
+def box_about(points: np.ndarray, grid: Grid, margin: float) -> tuple[tuple[slice, ...], Grid]:
+    """The (k, j, i) slices, never empty, and the grid of the voxels in a box `margin` mm about the (3, P) points."""
     ijk = move_points(grid.ras_to_ijk, points)
-    slack = reach * np.linalg.norm(grid.ras_to_ijk[:3, :3], axis=1) + 1e-3
-    low = np.maximum(np.ceil(ijk.min(axis=1) - slack), 0).astype(int)
-    size = np.maximum(np.minimum(np.floor(ijk.max(axis=1) + slack).astype(int), grid.size - 1) - low + 1, 0)
-    if not size.all():
-        return np.empty((3, 0))
-    chosen = spread_choice(int(size.prod()), at_most)
-    return move_points(grid.ijk_to_ras, np.array(np.unravel_index(chosen, size[::-1])[::-1]) + low[:, None])
+    slack = margin * np.linalg.norm(grid.ras_to_ijk[:3, :3], axis=1)
+    low = np.floor(ijk.min(axis=1) - slack).clip(0, grid.size - 1).astype(int)
+    high = np.ceil(ijk.max(axis=1) + slack).clip(0, grid.size - 1).astype(int) + 1
+    part = Grid(tuple((high - low)[::-1].tolist()), grid.ijk_to_ras @ translation(low))
+    return tuple(map(slice, low[::-1], high[::-1])), part
 
 
 def spread_choice(count: int, at_most: int) -> np.ndarray:
@@ -175,3 +206,8 @@ def spread_choice(count: int, at_most: int) -> np.ndarray:
     if count <= at_most:
         return np.arange(count)
     return ((np.arange(at_most) + np.random.default_rng(0).random(at_most)) * (count / at_most)).astype(int)
+
+
+def centres_of(grid: Grid, indices: np.ndarray) -> np.ndarray:
+    """The (3, P) centres of the voxels with these flat indices."""
+    return move_points(grid.ijk_to_ras, np.array(np.unravel_index(indices, grid.shape)[::-1]))

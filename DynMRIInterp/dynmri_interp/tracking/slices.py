@@ -1,0 +1,124 @@
+"""Thick slices: a voxel is the mean over a slab, so what lies between two slices is not their interpolation.
+
+The mask is sharper than the scan. Brightness as a function of the distance to its surface, learnt from the reference
+frame, makes a model of the bone between the slices. What interpolation gets wrong on that model is taken out.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry import Grid, move_points, translation
+from .shapes import Shape
+from .splines import through_slices
+
+_STEPS_PER_SLICE = 6
+_NEIGHBOURS = np.arange(-2, 3)
+_KNOTS = np.arange(-4.0, 4.5)
+_LEAST_EXPLAINED = 0.4
+
+
+def slab_distances(shape: Shape, points: np.ndarray, grid: Grid, thickness: float) -> np.ndarray:
+    """(N, P) distances to the bone at N depths in the slabs about (3, P) points that are given from its centre."""
+    count = min(math.ceil(thickness / shape.distances.grid.spacing.min()), 8) if grid.shape[0] > 1 else 1
+    offsets = ((np.arange(count) + 0.5) / count - 0.5) * thickness
+    return np.array([_distances_across(shape, points, grid, offset)[0] for offset in offsets])
+
+
+def _across(grid: Grid) -> np.ndarray:
+    return grid.ijk_to_ras[:3, 2] / grid.spacing[2]
+
+
+def _distances_across(shape: Shape, points: np.ndarray, grid: Grid, offset_mm: float) -> np.ndarray:
+    return shape.distances.sample(translation(shape.center + offset_mm * _across(grid))[None], points)[0]
+
+
+def slab_means(centres: np.ndarray, cells: np.ndarray, width: float) -> np.ndarray:
+    """The matrix that averages `cells`, one unit apart, over slabs of a `width` about `centres`."""
+    overlaps = np.clip(width / 2 + 0.5 - np.abs(cells - centres[:, None]), 0, 1)
+    return (overlaps / overlaps.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def hats(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """(K, ...): the share that linear interpolation between evenly spaced `knots` gives to each, at `values`."""
+    position = np.clip((values - knots[0]) / (knots[1] - knots[0]), 0, len(knots) - 1).astype(np.float32)
+    return np.array([np.maximum(1 - np.abs(position - index), 0) for index in range(len(knots))])
+
+
+def without_patch_means(values: np.ndarray) -> np.ndarray:
+    """(..., patch, n) values as (..., P), each less the mean of its patch."""
+    return (values - values.mean(axis=-1, keepdims=True)).reshape(*values.shape[:-2], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """The mask as the slices see it: `layers` (K, P) is how much of each voxel lies at each of the `depths`."""
+
+    depths: np.ndarray
+    layers: np.ndarray
+
+    def fit(self, values: np.ndarray) -> tuple[np.ndarray, float]:
+        """The brightness by depth that best explains (patch, n) `values`, and the share of their variance it does."""
+        wanted = without_patch_means(values)
+        steps = np.diff(np.eye(len(self.depths)), axis=0)
+        normal = self.layers @ self.layers.T + len(wanted) * (3e-4 * steps.T @ steps + 1e-8 * np.eye(len(self.depths)))
+        brightness = np.linalg.solve(normal, self.layers @ wanted)
+        return brightness, float(1 - (np.var(wanted - brightness @ self.layers) + 1e-9) / (np.var(wanted) + 1e-9))
+
+
+def make_outline(shape: Shape, distances: np.ndarray) -> Outline:
+    """From the (N, patch, n) `slab_distances` of a template."""
+    depths = _KNOTS * max(min(1, shape.radius / 6), 0.7 * shape.distances.grid.spacing.min())
+    return Outline(depths, without_patch_means(hats(distances, depths).mean(axis=1)))
+
+
+@dataclass(frozen=True, eq=False)
+class SliceModel:
+    """`slabs` (4, N, P): what a slice would show of the model at each point, were it shifted across by `shifts`
+    slices, and the derivatives of that by the direction in which the slices are stacked."""
+
+    points: np.ndarray
+    shifts: np.ndarray
+    slabs: np.ndarray
+
+    def interpolation_errors(self, grid: Grid, placement: np.ndarray) -> np.ndarray:
+        """What interpolating between the slices of `grid` adds at each point, once `placement` has moved it."""
+        count, columns = grid.shape[0], np.arange(self.points.shape[1])
+        k = move_points(grid.ras_to_ijk @ placement, self.points)[2].clip(-0.5, count - 0.5)
+        nearest = np.rint(k).clip(0, count - 1).astype(int)
+        t = (k - nearest).astype(np.float32)
+        # The weight of each neighbouring slice in the three coefficients about the nearest one.
+        matrix = np.pad(through_slices(count), ((0, 0), (2, 2)))
+        first = np.arange(count)[:, None, None]
+        taps = matrix[first + np.arange(3)[:, None], first + _NEIGHBOURS + 2]
+        weights = np.einsum("ap,pan->np", [0.5 * (0.5 - t) ** 2, 0.75 - t * t, 0.5 * (0.5 + t) ** 2], taps[nearest])
+        position = (_NEIGHBOURS[:, None] - t - self.shifts[0]) * _STEPS_PER_SLICE
+        below = position.astype(int).clip(0, len(self.shifts) - 2)
+        tilt = placement[:3, :3].T @ _across(grid) - _across(grid)
+        slabs = np.tensordot(np.array([1, *tilt], np.float32), self.slabs, 1)
+        low, high = slabs[below, columns], slabs[below + 1, columns]
+        changes = low + (position - below) * (high - low) - self.slabs[0, len(self.shifts) // 2]
+        return np.sum(weights * changes, axis=0, dtype=np.float32)
+
+
+def make_slice_model(
+    shape: Shape, outline: Outline, points: np.ndarray, values: np.ndarray, grid: Grid, thickness: float
+) -> SliceModel | None:
+    """None if the mask explains too little of the reference frame's `values` to be of help."""
+    brightness, explained = outline.fit(values)
+    if explained < _LEAST_EXPLAINED:
+        return None
+    step, reach = grid.spacing[2] / _STEPS_PER_SLICE, 5 * _STEPS_PER_SLICE // 2
+    half_width = min(thickness / step / 2, 2 * _STEPS_PER_SLICE)
+    shifts = np.arange(-reach, reach + 1)
+    cells = np.arange(-reach - math.ceil(half_width), reach + math.ceil(half_width)) + 0.5
+    profiles = np.empty((4, len(cells), points.shape[1]), np.float32)
+    depths, steepness = outline.depths, np.diff(brightness, prepend=brightness[0], append=brightness[-1])
+    for index, offset in enumerate(cells * step):
+        rows = _distances_across(shape, points, grid, offset)
+        profiles[0, index] = np.interp(rows[0], depths, brightness)
+        profiles[1:, index] = (
+            rows[4:7] * (offset / (depths[1] - depths[0]) * steepness)[np.searchsorted(depths, rows[0])]
+        )
+    return SliceModel(points, shifts / _STEPS_PER_SLICE, slab_means(shifts, cells, 2 * half_width) @ profiles)

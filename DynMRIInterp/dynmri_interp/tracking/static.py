@@ -1,0 +1,110 @@
+"""Placing bones that were drawn on a static scan: the whole limb, then the closest frame, then each bone in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..geometry import translation
+from ..images import Volume
+from ..kernels.threads import parallel_map
+from .contrast import Anatomy, fit_to_frame, make_anatomy, tissue_patterns
+from .follow import Frames, Report
+from .locate import best_of, contenders, narrow_down, search_near, search_spacings
+from .search import Pattern, climb, distinct, lattice_search
+from .shapes import Shape
+from .splines import Pyramid, slice_axes
+from .templates import margin_of
+from .verdicts import Finding, judge
+
+_LIMB_REACH_MM = 48.0
+_LIMB_REACH_DEGREES = 36.0
+_WINDOW_MM = 60.0  # A narrower one would give one tissue different values about the bone.
+_POOR_BELOW = 0.8  # A contrast that is fitted freely explains half of a wrong place too.
+_FRAMES_SEARCHED = 3
+_FRAMES_COMPARED = 24
+_SLICE_OFFSETS_MM = (-12, -6, 6, 12)
+
+
+def place_bones(frames: Frames, static: Volume, shapes: Sequence[Shape], report: Report) -> tuple[int, list[Finding]]:
+    """The frame that is most like the static scan, and the poses from the static scan to it."""
+    (anatomy,) = parallel_map(lambda _: make_anatomy(static, shapes, frames.sampler), [0], frames.threads, report)
+    limb_poses = _limb_poses(frames, anatomy, lambda share: report(share / 2))
+    attempts = []
+    for frame, pose in limb_poses[:_FRAMES_SEARCHED]:
+        findings = _place_in_frame(frames, frame, anatomy.moved(pose), pose, lambda share: report(0.5 + share / 2))
+        attempts.append((frame, findings))
+        if not any(finding.doubt for finding in findings):
+            break
+    return max(attempts, key=lambda attempt: sum(finding.quality - bool(finding.doubt) for finding in attempt[1]))
+
+
+def _spread_frames(frames: Frames, at_most: int) -> list[int]:
+    return np.unique(np.linspace(0, len(frames.scan.frames) - 1, at_most).round().astype(int)).tolist()
+
+
+def _limb_poses(frames: Frames, anatomy: Anatomy, report: Report) -> list[tuple[int, np.ndarray]]:
+    """Frames, and the pose of all bones as one in each; the best match first."""
+    body, view = anatomy.body, frames.grid
+    wide, coarse, _ = search_spacings(body, view)
+    compared = sorted({*_spread_frames(frames, _FRAMES_COMPARED), *_spread_frames(frames, _FRAMES_SEARCHED)})
+    images = parallel_map(lambda frame: frames.pyramid(frame, [body]).coarse, compared, frames.threads, report)
+
+    def patterns_at(pose: np.ndarray) -> list[Pattern]:
+        return tissue_patterns(anatomy.moved(pose), view, frames.thickness, {wide: wide, coarse: 2 * coarse})
+
+    def search_from(start: np.ndarray) -> tuple[float, np.ndarray]:
+        far, near = patterns_at(start)
+        results = []
+        for frame in _spread_frames(frames, _FRAMES_SEARCHED):
+            image = images[compared.index(frame)]
+            poses = lattice_search(far, image[wide], np.eye(4), _LIMB_REACH_MM, _LIMB_REACH_DEGREES, 50)
+            poses, _ = climb(far, image[wide], np.concatenate([np.eye(4)[None], poses]), 6)
+            poses, scores = climb(near, image[coarse], poses[distinct(far.body, poses, coarse, 8)], 12)
+            results.append((float(scores[0]), poses[0] @ start))
+        return max(results, key=lambda result: result[0])
+
+    # The scanner's own coordinates hold within one visit; after another, the bones are at least near the middle.
+    starts = [np.eye(4)] if view.contains(body.points).any() else []
+    to_middle = view.center - body.center
+    if not starts or np.linalg.norm(to_middle) > _LIMB_REACH_MM / 2 or abs(to_middle @ slice_axes(view)[:, 2]) > wide:
+        starts.append(translation(to_middle))
+    if view.shape[0] == 1:
+        starts += [translation(offset * slice_axes(view)[:, 2]) @ starts[0] for offset in _SLICE_OFFSETS_MM]
+    _, pose = max(parallel_map(search_from, starts, frames.threads, report), key=lambda result: result[0])
+
+    def compare(_: int) -> list[tuple[int, np.ndarray]]:
+        near = patterns_at(pose)[1]
+        matches = [climb(near, image[coarse], np.eye(4)[None], 12) for image in images]
+        order = np.argsort([-scores[0] for _, scores in matches], kind="stable")
+        return [(compared[index], matches[index][0][0] @ pose) for index in order]
+
+    return parallel_map(compare, [0], frames.threads, lambda _: report(1))[0]
+
+
+def _place_in_frame(
+    frames: Frames, frame: int, anatomy: Anatomy, limb_pose: np.ndarray, report: Report
+) -> list[Finding]:
+    pyramid = frames.pyramid(frame, anatomy.shapes, _WINDOW_MM)
+    bones = [anatomy.only(bone) for bone in range(len(anatomy.shapes))]
+    findings = parallel_map(lambda bone: _place_bone(bone, pyramid, frames.thickness), bones, frames.threads, report)
+    return [finding.after(limb_pose) for finding in findings]
+
+
+def _place_bone(anatomy: Anatomy, frame: Pyramid, thickness: float) -> Finding:
+    (shape,), view = anatomy.shapes, frame.fine.grid
+    _, coarse, middle = search_spacings(shape, view)
+    margins = {coarse: 1.5 * coarse, middle: 1.5 * margin_of(shape, frame.fine)}
+    far, near = tissue_patterns(anatomy, view, thickness, margins)
+    found = search_near(far, frame, np.eye(4), 20, widening=1.4)
+    poses, scores = narrow_down(far, near, frame, np.eye(4)[None], found, 6)
+    starts = list(contenders(poses, scores))
+    if view.shape[0] == 1:
+        starts += [translation(offset * slice_axes(view)[:, 2]) @ poses[0] for offset in _SLICE_OFFSETS_MM]
+    fits = [fit_to_frame(anatomy, pose, frame.fine, thickness) for pose in starts]
+    best, rivalry = best_of(shape, fits)
+    # The contrast and the direction of the slices were taken at the pose before the fit.
+    for _ in range(4):
+        best, before = fit_to_frame(anatomy, best.pose, frame.fine, thickness), best
+        if shape.apart(best.pose, before.pose) < 0.1:
+            break
+    return judge(best, rivalry, poor_below=_POOR_BELOW)
