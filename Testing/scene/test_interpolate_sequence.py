@@ -188,6 +188,14 @@ def test_a_result_that_is_used_as_the_input_is_not_replaced(run):
     assert any("interpolated before" in warning for warning in second.warnings)
 
 
+def test_bones_that_move_with_an_earlier_result_are_refused(run):
+    first = run(factor=1)
+    first.inputs.segmentation.SetAndObserveTransformNodeID(first.boneNodes[2].GetTransformNodeID())
+    assert "Take it out of the transform 'calcaneus pose'" in dynScene.missingInput(first.inputs, first.settings)
+    with pytest.raises(dmi.InputError, match="playback of a result"):
+        run(replace=first)
+
+
 def test_the_inputs_may_be_destroyed_while_a_worker_computes(scene):
     phantom = nodes.phantomOn()
     job = dynScene.readInputs(dynScene.Inputs(*nodes.addInputs(scene, phantom)), dmi.Settings(factor=2))

@@ -190,22 +190,21 @@ def test_bones_on_a_static_scan_under_a_transform(scene):
 
 
 @pytest.mark.parametrize("kind", ["segmentations", "label maps"])
-def test_bones_in_every_frame_give_the_motion(scene, truth, kind):
-    phantom = nodes.phantomOn(fine=True)
+def test_bones_in_every_frame_give_the_motion(scene, phantom, truth, kind):
     scan = phantom.scan
     if kind == "segmentations":
-        items = [nodes.segmentationOf(None, phantom.bones, poses) for poses in truth]
+        items, wanted = [nodes.segmentationOf(None, phantom.bones, poses) for poses in truth], truth
     else:
-        items = [
-            nodes.volumeNode(phantom.labels_at(time), scan.ijk_to_ras, "vtkMRMLLabelMapVolumeNode")
-            for time in scan.times
-        ]
+        labels = [phantom.labels_at(time) for time in scan.times]
+        items = [nodes.volumeNode(frame, scan.ijk_to_ras, "vtkMRMLLabelMapVolumeNode") for frame in labels]
+        bones = [[dmi.Bone("bone", frame == value, scan.ijk_to_ras) for value in (1, 2, 3)] for frame in labels]
+        wanted = dmi.motion_from_segmentations(scan, bones).poses
     sequence, drawn = nodes.scanSequence(scene, scan), nodes.sequenceOf(scene, items, scan.times)
     proxy = nodes.browserOf(sequence, drawn).GetProxyNode(drawn)
     assert dynScene.isSegmentationSequence(proxy)
     result = interpolateSequence(sequence, proxy, everyFrame=True, factor=1)
     assert result.motion.source == "segmented"
-    assert pose_errors(result.motion.poses, truth, phantom.bones).max() < 1
+    assert pose_errors(result.motion.poses, wanted, phantom.bones).max() < 0.3
     assert interpolateSequence(sequence, drawn, factor=1, replace=result).reusedMotion
 
 

@@ -70,7 +70,7 @@ def _addNodes(scene: Any, outcome: Outcome, name: str, inputIds: dict[str, list[
             if proxy.IsA("vtkMRMLVolumeNode"):
                 model = result.inputs.staticVolume if layer.title == HIGH_RESOLUTION else None
                 setLook(proxy, model, limits=layer.limits, colors=layer.colors)
-        result.showTime(run.scan.times[run.motion.reference_frame or 0])
+        result.showTime(run.scan.times[run.settings.reference_frame])
     setLook(result.volume, _inputProxy(result))
     return result
 

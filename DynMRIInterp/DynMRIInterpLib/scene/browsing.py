@@ -8,7 +8,7 @@ import vtk
 
 from dynmri_interp.errors import InputError
 
-from .nodes import Node, isA, isInScene, matrixFrom, nameOf, nodesOf
+from .nodes import Node, isA, isInScene, isOutput, matrixFrom, nameOf, nodesOf
 
 
 def itemsOf(sequence: Node) -> list[Node]:
@@ -137,6 +137,11 @@ class Moment:
         """The contents of the transforms above `node`, the nearest first."""
         parents, parent = [], node.GetParentTransformNode() if node is not None else None
         while parent is not None and parent not in stopAt:
+            if isOutput(parent) and not (self.scan.browser and self.scan.browser.GetSequenceNode(parent)):
+                raise InputError(
+                    f"'{nameOf(node)}' moves with the playback of a result, so its place is not clear. "
+                    f"Take it out of the transform '{nameOf(parent)}' in the Data module."
+                )
             parents.append(self.contentOf(parent))
             parent = parent.GetParentTransformNode()
         return parents

@@ -16,7 +16,7 @@ from dynmri_interp.settings import Settings
 from .browsing import Moment, findBrowsed, matchingItems
 from .computing import Correction, Job, outputBytes, requireMemoryFor
 from .inputs import Inputs, choicesOf, nodeIdsOf
-from .nodes import nameOf, voxelView
+from .nodes import Node, nameOf, voxelView
 from .readBones import chosenIds, countBones, readBones
 from .readMotion import (
     boneSequence,
@@ -83,6 +83,8 @@ def _check(inputs: Inputs, settings: Settings) -> ScanNodes:
         raise InputError("Bones segmented in every frame give the motion already. Leave out the static scan.")
     for other in (*filter(None, [everyFrame]), *poseSequences(inputs)):
         matchingItems(other.sequence, scan.browsed.sequence)
+    if not everyFrame:
+        _drawnBones(inputs, Moment(scan.browsed, settings.reference_frame))
     if inputs.transformSequences:
         requireOneSequencePerBone(inputs, countBones(inputs.segmentation, inputs.segmentIds))
     if inputs.staticVolume is not None:
@@ -130,6 +132,12 @@ def readResult(result: Result) -> Job:
     return dataclasses.replace(job, motion=result.motion)
 
 
+def _drawnBones(inputs: Inputs, reference: Moment) -> tuple[Node, list[Node]]:
+    """The node with the bones, and its parents. Those that are to move the bones must not do so twice."""
+    movers = tuple(browsed.proxy for browsed in poseSequences(inputs))
+    return reference.contentOf(inputs.segmentation), reference.parentsOf(inputs.segmentation, movers)
+
+
 def _readImages(nodes: ScanNodes, inputs: Inputs, settings: Settings) -> Job:
     """A job without a motion."""
     reference = Moment(nodes.browsed, settings.reference_frame)
@@ -140,9 +148,7 @@ def _readImages(nodes: ScanNodes, inputs: Inputs, settings: Settings) -> Job:
         bonesPerFrame = readBonesPerFrame(nodes, everyFrame, inputs, warnings.append)
         bones = bonesPerFrame[engineSettings.reference_frame]
     else:
-        # Bones that already hang under the transforms that are to move them must not be moved twice.
-        movers = tuple(browsed.proxy for browsed in poseSequences(inputs))
-        drawn = reference.contentOf(inputs.segmentation), reference.parentsOf(inputs.segmentation, movers)
+        drawn = _drawnBones(inputs, reference)
         (bones,) = readBones([drawn], inputs.segmentIds, inputs.segmentation, nodes.grid, warnings.append)
     static = None if inputs.staticVolume is None else readStatic(inputs.staticVolume, reference)
     scan = nodes.read()
