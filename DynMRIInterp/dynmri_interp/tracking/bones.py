@@ -21,7 +21,6 @@ from .verdicts import Finding, as_motion, exact
 
 _STAGE = "Tracking bones"
 _STATIC_STAGE = "Aligning the static scan"
-_IN_PLANE_ONLY = "The scan is a single slice, so the bones are tracked in its plane only; other motion is not seen."
 _BETTER_OUTLINE = 1.15
 _LEAST_OUTLINE_VOXELS = 200
 _MOVED_MM = 1.0
@@ -61,7 +60,7 @@ def track_bones(
     follow_both_ways(frames, trails, reference, report)
     report(1)
 
-    warnings = [_IN_PLANE_ONLY] if frames.grid.shape[0] == 1 else []
+    warnings = list(frames.warnings)
     findings = [_from_drawing(trail, start, reference) for trail, start in zip(trails, placed, strict=True)]
     if static is None and (drawn_on := _other_frame_drawn_on(trails, reference)) is not None:
         frame, misplaced = drawn_on

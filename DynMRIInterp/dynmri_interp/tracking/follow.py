@@ -19,6 +19,7 @@ from .splines import Pyramid, make_pyramid, standard_layout
 from .verdicts import Finding, beside_the_others
 
 _WINDOW_MM = 15.0  # For evening out shading. Wide, since the soft tissue in it does not move with the bone.
+_IN_PLANE_ONLY = "The scan is a single slice, so the bones are tracked in its plane only; other motion is not seen."
 
 Report = Callable[[float], None]
 
@@ -39,6 +40,10 @@ class Frames:
     @property
     def thickness(self) -> float:
         return self.slice_thickness or float(self.grid.spacing[2])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (_IN_PLANE_ONLY,) if self.grid.shape[0] == 1 else ()
 
     def pyramid(self, frame: int, bodies: Sequence[Body], window_mm: float = _WINDOW_MM) -> Pyramid:
         spacings = {spacing for body in bodies for spacing in search_spacings(body, self.grid)}

@@ -16,6 +16,7 @@ from .verdicts import Finding, judge
 _REACH_MM = 24.0
 _REACH_VOXELS = 12
 _REACH_DEGREES = 22.0
+_CLOSE_MATCH = 0.92
 _RIVAL_GAP_MM = 2.0
 _RIVAL_SCORE = 0.75
 
@@ -71,17 +72,24 @@ def narrow_down(
 def locate(bone: Appearance, frame: Pyramid, guesses: np.ndarray, *, thorough: bool = False) -> Finding:
     """Search about the first of the (G, 4, 4) `guesses`, the last trusted pose; if `thorough`, farther and longer."""
     anchor, shape = guesses[0], bone.fine.shape
+    if not thorough:
+        # A close match right where the bone was expected needs no search.
+        poses, scores = climb(bone.middle, frame.coarse[bone.middle.spacing], guesses, 8)
+        if np.tanh(scores[0]) > _CLOSE_MATCH and shape.apart(guesses, poses[0]).min() < 1.5 * bone.coarse.spacing:
+            return _settle(bone, frame, poses[:1], anchor)
     found = search_near(bone.coarse, frame, anchor, 30 if thorough else 10)
     if thorough:
         far = climb(bone.wide, frame.coarse[bone.wide.spacing], search_near(bone.wide, frame, anchor, 20, 2), 8)[0]
         far = far[distinct(shape, far, bone.wide.spacing, 10)]
         found = np.concatenate([found, far, search_near(bone.coarse, frame, far[0], 15)])
     poses, scores = narrow_down(bone.coarse, bone.middle, frame, guesses, found, 12 if thorough else 4)
+    return _settle(bone, frame, contenders(poses, scores), anchor)
 
+
+def _settle(bone: Appearance, frame: Pyramid, starts: np.ndarray, anchor: np.ndarray) -> Finding:
+    shape = bone.fine.shape
     freedoms = shape.freedoms(frame.fine.grid)
-    best, rivalry = best_of(
-        shape, [refine(bone.fine, frame.fine, pose, freedoms) for pose in contenders(poses, scores)]
-    )
+    best, rivalry = best_of(shape, [refine(bone.fine, frame.fine, pose, freedoms) for pose in starts])
     free = freedoms.shape[1]
     # Holding one motion back can show that another was matched by chance.
     while best.determined.shape[1] < free:

@@ -14,7 +14,7 @@ _MAX_STEPS = 25
 _SETTLED_VOXELS = 0.005
 _OUTLIER_SPREADS = 2.5
 _SAMPLES_PER_NOISE_GRAIN = 3.0  # The spline smooths, so neighbouring samples share their noise.
-_CHANCE_SIGNIFICANCE = 3.5  # What a search can find in noise alone.
+_CHANCE_SIGNIFICANCE = 5.0  # What a search can find in noise alone.
 _WORSE = 0.03
 
 

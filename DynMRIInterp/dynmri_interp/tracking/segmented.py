@@ -17,7 +17,8 @@ from ..settings import Settings
 from .follow import Frames, Report, follow_both_ways, frames_of, start_trails
 from .inputs import checked_reference, shapes_in_view
 from .shapes import Shape
-from .splines import as_spline, box_about, finest_spacing, padded, shrunk, standard_layout
+from .slices import voxels_per_slice
+from .splines import as_spline, box_about, finest_spacing, has_thick_slices, padded, shrunk, standard_layout
 from .verdicts import Finding, as_motion, exact
 
 _STAGE = "Matching segmentations"
@@ -52,7 +53,14 @@ def motion_from_segmentations(
         report = functools.partial(portion(progress, _STAGE, bone, count), _STAGE)
         findings.append(_follow_masks(frames, [bones[bone] for bones in bones_per_frame], shape, reference, report))
     progress(_STAGE, 1)
-    return as_motion(findings, "segmented", reference, ())
+    warnings = list(frames.warnings)
+    stepped = any(voxels_per_slice(bone.grid, frames.grid) < 2 for bone in bones_per_frame[reference])
+    if stepped and has_thick_slices(frames.grid):
+        warnings.append(
+            f"Masks on slices of {frames.grid.spacing[2]:.2g} mm show little of the motion across them. "
+            "Tracking in the images is usually more exact."
+        )
+    return as_motion(findings, "segmented", reference, warnings)
 
 
 def _follow_masks(
@@ -80,7 +88,7 @@ def _picture(bone: Bone, grid: Grid, sampler: Sampler) -> np.ndarray:
     image = as_spline(*shrunk(*padded(mask, own, border, border), finest_spacing(grid)), sampler)
     box, part = box_about(own.corners(), grid, 2 * finest_spacing(grid))
     across = part.ijk_to_ras[:3, 2]
-    count = max(1, round(np.abs(image.grid.ras_to_ijk[:3, :3] @ across).max()))
+    count = voxels_per_slice(image.grid, grid)
     points = part.points() - bone.center[:, None]
     offsets = [translation(bone.center + ((step + 0.5) / count - 0.5) * across) for step in range(count)]
     share = sum(image.sample(offset[None], points)[0, 0] for offset in offsets) / count

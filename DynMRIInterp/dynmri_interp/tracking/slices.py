@@ -26,6 +26,11 @@ def slab_distances(shape: Shape, points: np.ndarray, grid: Grid, thickness: floa
     return np.array([_distances_across(shape, points, grid, offset)[0] for offset in offsets])
 
 
+def voxels_per_slice(fine: Grid, grid: Grid) -> int:
+    """How many voxels of `fine` lie across one slice of `grid`."""
+    return max(1, round(np.abs(fine.ras_to_ijk[:3, :3] @ grid.ijk_to_ras[:3, 2]).max()))
+
+
 def _across(grid: Grid) -> np.ndarray:
     return grid.ijk_to_ras[:3, 2] / grid.spacing[2]
 
@@ -105,9 +110,9 @@ class SliceModel:
 def make_slice_model(
     shape: Shape, outline: Outline, points: np.ndarray, values: np.ndarray, grid: Grid, thickness: float
 ) -> SliceModel | None:
-    """None if the mask explains too little of the reference frame's `values` to be of help."""
+    """None if the mask is no sharper than the slices, or explains too little of the reference frame's `values`."""
     brightness, explained = outline.fit(values)
-    if explained < _LEAST_EXPLAINED:
+    if explained < _LEAST_EXPLAINED or voxels_per_slice(shape.distances.grid, grid) < 2:
         return None
     step, reach = grid.spacing[2] / _STEPS_PER_SLICE, 5 * _STEPS_PER_SLICE // 2
     half_width = min(thickness / step / 2, 2 * _STEPS_PER_SLICE)
