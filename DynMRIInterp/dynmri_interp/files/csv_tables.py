@@ -34,6 +34,8 @@ def parse_table(text: str, required_columns: Sequence[str]) -> list[tuple[int, R
     start, delimiter = _find_header(lines, required)
     records = _records("\n".join(lines[start:]), delimiter, start)
     columns = [_column_name(cell) for cell in next(records)[1]]
+    if not set(required) <= set(columns):
+        raise Unreadable(f"has a misplaced quote in its header, on line {start + 1}. Correct it.")
     if twice := next((name for name in columns if name and columns.count(name) > 1), None):
         raise Unreadable(f"has two columns called {twice!r}. Remove or rename one.")
     width = max(number for number, name in enumerate(columns, 1) if name)

@@ -120,8 +120,8 @@ def _transform(entry: _Entry) -> Any:
         fixed = [*fixed, 0]
     if (len(parameters), len(fixed)) != (len(transform.GetParameters()), len(transform.GetFixedParameters())):
         raise damaged("it is truncated, or a transform has the wrong number of parameters")
-    if not np.isfinite([*parameters, *fixed]).all():
-        raise damaged("a parameter is not a number")
+    if not (np.abs([*parameters, *fixed]) < 1e12).all():
+        raise damaged("a parameter is huge or not a number")
     if class_name.startswith(("Versor", "Similarity", "Scale")) and np.linalg.norm(parameters[:3]) > 1.001:
         raise damaged("a rotation's versor is longer than 1")
     transform.SetFixedParameters(fixed)

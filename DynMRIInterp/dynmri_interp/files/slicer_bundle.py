@@ -26,7 +26,7 @@ def unpacked(path: Path, contents: str, node_tags: str) -> Iterator[tuple[Index,
                 with zipfile.ZipFile(path) as bundle:
                     index, members = _members(bundle, contents, node_tags)
                     files = [_extract(bundle, member, Path(folder), number) for number, member in enumerate(members)]
-            except (zipfile.BadZipFile, ElementTree.ParseError, KeyError, NotImplementedError, RuntimeError):
+            except (zipfile.BadZipFile, ElementTree.ParseError, LookupError, UnicodeError, RuntimeError):
                 raise damaged("it is truncated, or is not a complete Slicer bundle") from None
         yield index, files
 

@@ -39,7 +39,7 @@ def surface_files(path: Path) -> list[Path]:
 def _parse(path: Path) -> ElementTree.Element:
     try:
         return ElementTree.parse(path).getroot()
-    except ElementTree.ParseError:
+    except (ElementTree.ParseError, LookupError):
         raise damaged("it is truncated, or was not saved by Slicer") from None
 
 

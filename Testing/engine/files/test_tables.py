@@ -56,6 +56,7 @@ def test_layouts(tmp_path, text):
     [
         ("", "no column 'name', 'dynamic'"),
         ("name,scan\na,b\n", "no column 'dynamic'"),
+        ('name,dynamic"\na,b\n', "misplaced quote in its header"),
         ("name,dynamic,name\n", "two columns called 'name'"),
         ("name,dynamic\na,b\nc,d,e\n", "more cells on line 3"),
         ('title\nname,dynamic\n"a,b\nc,d\n', "quote on line 3"),
