@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,8 @@ import pytest
 import dynmri_interp as dmi
 import DynMRIInterpLib
 from dynmri_interp.files import write_volume
+from dynmri_interp.progress import silent
 from DynMRIInterpLib import scene as dynScene
-from DynMRIInterpLib.commandLine import main
 from support import scene_inputs as nodes
 from support.mrml import loadScene
 from support.views import renderSlice
@@ -37,13 +38,11 @@ def python(*words):
     return subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True)
 
 
-def test_the_scene_file_opens_ready_to_play(scene, arguments, tmp_path, capfd):
-    before = nodes.stateOf(scene)
-    assert main([*arguments, "--quiet", "--scene", str(tmp_path / "my scène.mrb")]) == 0
-    assert nodes.stateOf(scene) == before
-
+def test_the_headless_script_writes_a_scene_that_opens_ready_to_play(arguments, tmp_path, capfd):
+    done = python("-c", AS_IN_SLICER, SCRIPT, *arguments, "--backend", "numpy", "--scene", tmp_path / "my scène.mrb")
+    assert done.returncode == 0, done.stderr
     scene = loadScene(tmp_path / "my scène.mrb")
-    assert not any(mark in capfd.readouterr().err for mark in ("ERR|", "WARN|"))
+    assert not any(mark in done.stderr + capfd.readouterr().err for mark in ("ERR|", "WARN|"))
     parameters = dynScene.Parameters(dynScene.parameterNode(scene))
     result, written = parameters.result, dmi.read_sequence(tmp_path / "out/sequence.seq.nrrd")
     assert result.times.tolist() == written.times.tolist()
@@ -55,15 +54,21 @@ def test_the_scene_file_opens_ready_to_play(scene, arguments, tmp_path, capfd):
     assert (first.max(axis=-1) > 60).mean() > 0.2
     assert (np.ptp(later, axis=-1) > 50).sum() > 500
     assert (first != later).mean() > 0.2
-    assert parameters.settings == dmi.Settings(factor=2)
+    assert parameters.settings == dmi.Settings(factor=2, backend="numpy")
     assert dynScene.readInputs(parameters.inputs, dmi.Settings(factor=8), previous=result).origin.reusedMotion
 
 
-def test_the_headless_script_writes_a_scene_and_returns_the_exit_code(arguments, tmp_path):
-    done = python("-c", AS_IN_SLICER, SCRIPT, *arguments, "--backend", "numpy", "--scene", tmp_path / "out/scene.mrb")
-    assert done.returncode == 0, done.stderr
-    assert len(dynScene.findResults(loadScene(tmp_path / "out/scene.mrb"))) == 1
-    refused = python("-c", AS_IN_SLICER, SCRIPT, *arguments)
+def test_writing_a_scene_leaves_the_users_own_alone(scene, tmp_path):
+    phantom, before = nodes.phantomOn(), nodes.stateOf(scene)
+    motion = dmi.Motion(phantom.poses_at(phantom.scan.times))
+    interpolation = dmi.interpolate(phantom.scan, phantom.bones, dmi.Settings(factor=1), motion=motion)
+    dynScene.writeScene(tmp_path / "scene.mrb", interpolation, progress=silent)
+    assert nodes.stateOf(scene) == before
+    assert zipfile.is_zipfile(tmp_path / "scene.mrb")
+
+
+def test_the_headless_script_returns_the_exit_code():
+    refused = python("-c", AS_IN_SLICER, SCRIPT, "run", "--no-such-flag")
     assert (refused.returncode, len(refused.stderr.splitlines())) == (2, 1)
 
 

@@ -9,6 +9,7 @@ import slicer
 import dynmri_interp as dmi
 from dynmri_interp.cli.arguments import build_parser
 from DynMRIInterpLib.scene import Result
+from support.phantoms import pose_errors
 from support.scene_inputs import phantomOn
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs/console.md").read_text("utf-8")
@@ -28,6 +29,9 @@ def test_the_console_examples_run_one_after_the_other(scene, tmp_path, monkeypat
     assert f"# {capsys.readouterr().out.splitlines()[0]}" in PAGE
     assert (tmp_path / "report.html").stat().st_size > 10_000
     assert [path.exists() for path in console["paths"]] == [True] * 5
+    static, sharp = console["static"], console["sharp"]
+    errors = pose_errors(sharp.motion.poses, static.poses_at(phantom.scan.times), static.bones)
+    assert errors.max() < phantom.scan.grid.spacing.min() / 2
     assert console["result"].chart is console["chart"]
 
 

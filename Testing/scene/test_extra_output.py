@@ -17,9 +17,11 @@ from support import scene_inputs as nodes
 from support.mrml import nodeIds, saveAndReload
 
 
-def run(scene, phantom, **changes):
+def run(scene, phantom, soft_tissue=False, **changes):
     poses = nodes.truePoseSequences(scene, phantom)
-    result = interpolateSequence(*nodes.addInputs(scene, phantom), transformSequences=poses, factor=2, **changes)
+    result = interpolateSequence(
+        *nodes.addInputs(scene, phantom), transformSequences=poses, factor=2, soft_tissue=soft_tissue, **changes
+    )
     return result, dynScene.readResult(result).interpolate()
 
 
@@ -44,7 +46,7 @@ def resampled(scene, voxels, ijkToRas, transform):
 )
 def test_slicer_applying_the_grid_transform_reproduces_the_warp(scene, tmp_path, orientation, shape):
     phantom = nodes.phantomOn(orientation, shape=shape)
-    result, interpolation = run(scene, phantom, displacement_fields=True)
+    result, interpolation = run(scene, phantom, displacement_fields=True, soft_tissue=orientation == "oblique")
     wanted, earlier = interpolation.warped_frame(0.75), phantom.scan.frames[1]
     assert np.abs(wanted - earlier).max() > 100
     for isSaved in (False, True):
@@ -82,14 +84,14 @@ def test_maps_play_along_with_the_frames(scene, tmp_path):
 @pytest.fixture
 def staticRun(scene):
     phantom = nodes.phantomOn()
-    static = phantom.static_scan(joint_degrees=0, spacing=(3, 3, 3))
+    static = phantom.static_scan(joint_degrees=0, spacing=(3.5, 3.5, 3.5))
     volume = dynScene.addVolume(scene, static.volume, "static")
     volume.GetDisplayNode().SetAutoWindowLevel(False)
     volume.GetDisplayNode().SetWindowLevel(700, 300)
     tracks = static.poses_at(phantom.scan.times).swapaxes(0, 1)
     poses = [nodes.sequenceOf(scene, map(nodes.transformNode, track), phantom.scan.times) for track in tracks]
     inputs = nodes.scanSequence(scene, phantom.scan), nodes.segmentationOf(scene, static.bones)
-    options = {"staticVolume": volume, "transformSequences": poses, "factor": 2}
+    options = {"staticVolume": volume, "transformSequences": poses, "factor": 2, "soft_tissue": False}
     return phantom, static, interpolateSequence(*inputs, **options, high_resolution=True)
 
 

@@ -224,7 +224,7 @@ def test_the_result_has_the_window_and_level_of_the_input_in_every_frame(scene):
     display.SetAutoWindowLevel(False)
     display.SetWindowLevel(321, 123)
     display.SetAndObserveColorNodeID("vtkMRMLColorTableNodeOcean")
-    result = interpolateSequence(sequence, nodes.segmentationOf(scene, phantom.bones), factor=2)
+    result = interpolateSequence(sequence, nodes.segmentationOf(scene, phantom.bones), factor=1)
     result.browser.SelectNextItem()
     shown = result.volume.GetDisplayNode()
     assert (shown.GetWindow(), shown.GetLevel(), shown.GetColorNodeID()) == (321, 123, "vtkMRMLColorTableNodeOcean")
@@ -235,7 +235,7 @@ def test_all_of_it_survives_saving_and_loading(scene, tmp_path, times):
     phantom = nodes.phantomOn()
     sequence = nodes.scanSequence(scene, phantom.scan, times, index=("trigger time", "ms"))
     bones = [dataclasses.replace(bone, name=f'{bone.name} <é> "50%; a:b"') for bone in phantom.bones]
-    result = interpolateSequence(sequence, nodes.segmentationOf(scene, bones), factor=3)
+    result = interpolateSequence(sequence, nodes.segmentationOf(scene, bones), factor=3, soft_tissue=False)
     frames, poses, settings, outputTimes = (
         nodes.framesOf(result.sequence),
         playedPoses(result),

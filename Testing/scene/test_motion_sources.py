@@ -149,7 +149,7 @@ def test_a_pose_file_gives_the_poses_until_it_changes(phantom, inputs, truth, tm
 
 def test_flirt_matrices_are_read_against_the_files_and_not_slicers_reversed_copies(scene, tmp_path):
     phantom = nodes.phantomOn("las")
-    static = phantom.static_scan(spacing=(3, 3, 3))
+    static = phantom.static_scan(spacing=(4, 4, 4))
     truth = static.poses_at(phantom.scan.times)[:, :1]
     nibabel.save(nibabel.Nifti1Image(static.volume.voxels.T, static.volume.ijk_to_ras), tmp_path / "static.nii")
     # In left-handed files FSL's coordinates are the voxel indices times the spacing.
@@ -177,16 +177,19 @@ def test_flirt_matrices_are_read_against_the_files_and_not_slicers_reversed_copi
         interpolateSequence(*arguments, staticVolume=volume, poseFiles=paths, factor=1)
 
 
-def test_bones_on_a_static_scan_under_a_transform(scene):
-    phantom = nodes.phantomOn(fine=True)
-    static, parent = phantom.static_scan(joint_degrees=0, spacing=(2, 2, 2)), nodes.rigid()
+def test_bones_on_a_static_scan_under_a_transform(scene, phantom):
+    static, parent = phantom.static_scan(joint_degrees=0, spacing=(4, 4, 4)), nodes.rigid()
     volume = scene.AddNode(nodes.volumeNode(static.volume.voxels, np.linalg.inv(parent) @ static.volume.ijk_to_ras))
     bones = nodes.segmentationOf(scene, static.bones, np.linalg.inv(parent))
     for node in (volume, bones):
         node.SetAndObserveTransformNodeID(scene.AddNode(nodes.transformNode(parent)).GetID())
-    result = interpolateSequence(nodes.scanSequence(scene, phantom.scan), bones, staticVolume=volume, factor=1)
-    assert result.motion.source == "static"
-    assert pose_errors(result.motion.poses, static.poses_at(phantom.scan.times), static.bones).max() < 1
+    job = dynScene.readInputs(
+        dynScene.Inputs(nodes.scanSequence(scene, phantom.scan), bones, None, volume), dmi.Settings()
+    )
+    np.testing.assert_array_equal(job.static.voxels, static.volume.voxels)
+    assert not np.shares_memory(job.static.voxels, slicer.util.arrayFromVolume(volume))
+    for read, true in zip((job.static, *job.bones), (static.volume, *static.bones), strict=True):
+        np.testing.assert_allclose(read.ijk_to_ras, true.ijk_to_ras, atol=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["segmentations", "label maps"])

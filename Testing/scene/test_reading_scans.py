@@ -85,7 +85,7 @@ def test_a_scan_under_a_warp_is_refused(scene, phantom, bones):
 )
 def test_text_index_values(scene, phantom, bones, values, times, unit, warned):
     sequence = nodes.scanSequence(scene, phantom.scan, values, text=True, index=("phase", ""))
-    result = interpolateSequence(sequence, bones, factor=2)
+    result = interpolateSequence(sequence, bones, factor=2, soft_tissue=False)
     assert (result.times[::2].tolist(), result.timeUnit) == (times, unit)
     assert result.sequence.GetIndexType() == result.sequence.NumericIndex
     assert any("evenly spaced" in warning for warning in result.warnings) == warned

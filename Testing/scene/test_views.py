@@ -48,7 +48,7 @@ def shown(scene):
         shape=(10, 72, 72), spacing=(2, 2, 4.5), frame_count=3, step_degrees=15, center=(300, 40, -90)
     )
     inputs, poses = nodes.addInputs(scene, phantom), nodes.truePoseSequences(scene, phantom)
-    result = interpolateSequence(*inputs, transformSequences=poses, factor=2)
+    result = interpolateSequence(*inputs, transformSequences=poses, factor=2, soft_tissue=False)
     dynScene.showResult(result, hideInputBones=True)
     return phantom, result
 
