@@ -47,6 +47,7 @@ def track_with_elastix(frames, ijk_to_ras, bones, *, metric="AdvancedNormalizedC
     parameters = itk.ParameterObject.New()
     rigid = parameters.GetDefaultParameterMap("rigid")
     rigid["Metric"] = [metric]
+    rigid["ErodeMask"] = ["false"]  # Erosion would leave nothing of a bone in six slices.
     rigid["WriteResultImage"] = ["false"]
     rigid["AutomaticTransformInitialization"] = ["false"]
     parameters.AddParameterMap(rigid)

@@ -13,7 +13,8 @@ from ..lie import se3
 from ..motion import Doubt, Motion
 from ..progress import Progress, silent
 from ..settings import Settings
-from .follow import Frames, Report, Trail, follow, follow_both_ways, frames_of, start_trails
+from .follow import Trail, follow, follow_both_ways, start_trails
+from .frames import Frames, Report, frames_of
 from .inputs import checked_reference, require_contrast, shapes_in_view
 from .locate import check_pose
 from .shapes import bone_shape
@@ -155,10 +156,10 @@ def _track_on(frames: Frames, trail: Trail, reference: int, frame: int, pose: np
         follow_both_ways(frames, [trail], frame, report)
         return
 
-    def check(frame: int) -> Finding:
+    def check() -> Finding:
         return check_pose(trail.appearance, frames.pyramid(frame, [trail.appearance.fine.shape]), pose)
 
-    (trail.findings[frame],) = parallel_map(check, [frame], frames.threads, lambda _: report(0))
+    trail.findings[frame] = frames.in_background(check, report, 0)
     follow(
         frames, [trail], range(frame, len(frames.scan.frames)) if frame > reference else range(frame, -1, -1), report
     )

@@ -6,52 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..geometry import Grid, move_points, translation
-from ..images import Scan
-from ..kernels.backends import resolve_backend
+from ..geometry import move_points, translation
 from ..kernels.threads import parallel_map
-from ..kernels.track import Sampler, sampler
 from ..lie import se3
-from ..settings import Settings
-from .locate import Appearance, learn_appearance, locate, search_spacings
-from .shapes import Body, Shape
-from .splines import Pyramid, make_pyramid, standard_layout
+from .frames import Frames, Report, part_of
+from .locate import Appearance, learn_appearance, locate
+from .shapes import Shape
+from .splines import Pyramid
 from .verdicts import Finding, beside_the_others
-
-_WINDOW_MM = 15.0  # For evening out shading. Wide, since the soft tissue in it does not move with the bone.
-_IN_PLANE_ONLY = "The scan is a single slice, so the bones are tracked in its plane only; other motion is not seen."
-
-Report = Callable[[float], None]
-
-
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """A scan, and how to prepare its frames for tracking."""
-
-    scan: Scan
-    sampler: Sampler
-    threads: int
-    slice_thickness: float | None
-
-    @functools.cached_property
-    def grid(self) -> Grid:
-        return standard_layout(self.scan.frames[0], self.scan.ijk_to_ras)[1]
-
-    @property
-    def thickness(self) -> float:
-        return self.slice_thickness or float(self.grid.spacing[2])
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return (_IN_PLANE_ONLY,) if self.grid.shape[0] == 1 else ()
-
-    def pyramid(self, frame: int, bodies: Sequence[Body], window_mm: float = _WINDOW_MM) -> Pyramid:
-        spacings = {spacing for body in bodies for spacing in search_spacings(body, self.grid)}
-        return make_pyramid(self.scan.frames[frame], self.scan.ijk_to_ras, spacings, window_mm, self.sampler)
-
-
-def frames_of(scan: Scan, settings: Settings) -> Frames:
-    return Frames(scan, sampler(resolve_backend(settings.backend)), settings.threads, settings.slice_thickness)
 
 
 @dataclass(eq=False)
@@ -96,7 +58,7 @@ class Trail:
 def start_trails(
     frames: Frames, reference: int, shapes: Sequence[Shape], neighbours: Sequence[Shape], report: Report
 ) -> list[Trail]:
-    (pyramid,) = parallel_map(lambda frame: frames.pyramid(frame, shapes), [reference], frames.threads, report)
+    pyramid = frames.in_background(lambda: frames.pyramid(reference, shapes), report, 0)
 
     def start(shape: Shape) -> Trail:
         return Trail(learn_appearance(shape, pyramid, neighbours, frames.thickness))
@@ -107,8 +69,8 @@ def start_trails(
 def follow_both_ways(frames: Frames, trails: Sequence[Trail], start: int, report: Report) -> None:
     count = len(frames.scan.frames)
     later = (count - 1 - start) / max(count - 1, 1)
-    follow(frames, trails, range(start, count), lambda share: report(share * later))
-    follow(frames, trails, range(start, -1, -1), lambda share: report(later + share * (1 - later)))
+    follow(frames, trails, range(start, count), part_of(report, 0, later))
+    follow(frames, trails, range(start, -1, -1), part_of(report, later, 1))
 
 
 def follow(frames: Frames, trails: Sequence[Trail], order: Sequence[int], report: Report) -> None:

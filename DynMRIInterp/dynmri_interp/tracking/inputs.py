@@ -9,7 +9,7 @@ from ..geometry import Grid
 from ..images import Bone, Scan
 from ..kernels.threads import parallel_map
 from ..settings import Settings
-from .follow import Frames, Report
+from .frames import Frames, Report
 from .shapes import Shape, bone_shape
 
 

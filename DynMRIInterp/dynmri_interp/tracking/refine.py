@@ -122,7 +122,7 @@ def _uncertainty(own_slopes: np.ndarray, match: _Comparison) -> float:
     by_patch = pulls.reshape(-1, *match.weights.shape).sum(axis=2)
     scatter = (by_patch @ by_patch.T + _SAMPLES_PER_NOISE_GRAIN * pulls @ pulls.T) / 2
     inverse = _inverse(probes @ match.slopes.T, 1e-6)
-    return float(np.sqrt(np.trace(inverse @ scatter @ inverse)))
+    return float(np.sqrt(abs(np.trace(inverse @ scatter @ inverse))))
 
 
 def _significances(own_slopes: np.ndarray, match: _Comparison) -> tuple[np.ndarray, np.ndarray]:

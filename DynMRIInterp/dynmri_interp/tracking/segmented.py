@@ -14,7 +14,8 @@ from ..kernels.track import Sampler
 from ..motion import Motion
 from ..progress import Progress, portion, silent
 from ..settings import Settings
-from .follow import Frames, Report, follow_both_ways, frames_of, start_trails
+from .follow import follow_both_ways, start_trails
+from .frames import Frames, Report, frames_of, part_of
 from .inputs import checked_reference, shapes_in_view
 from .shapes import Shape
 from .slices import voxels_per_slice
@@ -66,11 +67,11 @@ def motion_from_segmentations(
 def _follow_masks(
     frames: Frames, masks: Sequence[Bone], shape: Shape, reference: int, report: Report
 ) -> dict[int, Finding]:
-    pictures = _pictures(frames, masks, lambda share: report(share / 4))
-    (trail,) = start_trails(pictures, reference, [shape], (), lambda _: report(1 / 4))
+    pictures = _pictures(frames, masks, part_of(report, 0, 0.25))
+    (trail,) = start_trails(pictures, reference, [shape], (), lambda _: report(0.25))
     trail.findings[reference] = exact(np.eye(4))
     trail.centers = [shape.center + mask.center - masks[reference].center for mask in masks]
-    follow_both_ways(pictures, [trail], reference, lambda share: report((1 + 3 * share) / 4))
+    follow_both_ways(pictures, [trail], reference, part_of(report, 0.25, 1))
     return trail.findings
 
 

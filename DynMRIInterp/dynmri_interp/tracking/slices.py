@@ -104,7 +104,7 @@ class SliceModel:
         slabs = np.tensordot(np.array([1, *tilt], np.float32), self.slabs, 1)
         low, high = slabs[below, columns], slabs[below + 1, columns]
         changes = low + (position - below) * (high - low) - self.slabs[0, len(self.shifts) // 2]
-        return np.sum(weights * changes, axis=0, dtype=np.float32)
+        return (weights * changes).sum(axis=0).astype(np.float32)
 
 
 def make_slice_model(

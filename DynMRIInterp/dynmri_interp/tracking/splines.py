@@ -21,7 +21,7 @@ def standard_layout(voxels: np.ndarray, ijk_to_ras: np.ndarray) -> tuple[np.ndar
     grid = Grid(voxels.shape, ijk_to_ras)
     leaning = _SKEW @ ijk_to_ras[:3, :3] / grid.spacing
     matrix = ijk_to_ras.copy()
-    for axis in np.flatnonzero(leaning < 0):
+    for axis in np.flatnonzero(leaning < 0).tolist():
         voxels = np.flip(voxels, 2 - axis)
         matrix[:, 3] += matrix[:, axis] * (grid.size[axis] - 1)
         matrix[:, axis] *= -1

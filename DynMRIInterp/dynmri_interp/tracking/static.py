@@ -8,7 +8,7 @@ from ..geometry import translation
 from ..images import Volume
 from ..kernels.threads import parallel_map
 from .contrast import Anatomy, fit_to_frame, make_anatomy, tissue_patterns
-from .follow import Frames, Report
+from .frames import Frames, Report, part_of
 from .locate import best_of, contenders, narrow_down, search_near, search_spacings
 from .search import Pattern, climb, distinct, lattice_search
 from .shapes import Shape
@@ -27,15 +27,18 @@ _SLICE_OFFSETS_MM = (-12, -6, 6, 12)
 
 def place_bones(frames: Frames, static: Volume, shapes: Sequence[Shape], report: Report) -> tuple[int, list[Finding]]:
     """The frame that is most like the static scan, and the poses from the static scan to it."""
-    (anatomy,) = parallel_map(lambda _: make_anatomy(static, shapes, frames.sampler), [0], frames.threads, report)
-    limb_poses = _limb_poses(frames, anatomy, lambda share: report(share / 2))
-    attempts = []
-    for frame, pose in limb_poses[:_FRAMES_SEARCHED]:
-        findings = _place_in_frame(frames, frame, anatomy.moved(pose), pose, lambda share: report(0.5 + share / 2))
+    anatomy = frames.in_background(lambda: make_anatomy(static, shapes, frames.sampler), report, 0)
+    limb_poses = _limb_poses(frames, anatomy, part_of(report, 0, 0.5))
+    attempts: list[tuple[int, list[Finding]]] = []
+    for number, (frame, pose) in enumerate(limb_poses[:_FRAMES_SEARCHED], start=1):
+        # Most runs need one attempt, so each gets half of what is left of the bar.
+        listener = part_of(report, 1 - 0.5**number, 1 - 0.5 ** (number + 1))
+        findings = [found.after(pose) for found in _place_in_frame(frames, frame, anatomy.moved(pose), listener)]
         attempts.append((frame, findings))
-        if not any(finding.doubt for finding in findings):
+        if not any(found.doubt for found in findings):
             break
-    return max(attempts, key=lambda attempt: sum(finding.quality - bool(finding.doubt) for finding in attempt[1]))
+    report(1)
+    return max(attempts, key=lambda attempt: sum(found.quality - bool(found.doubt) for found in attempt[1]))
 
 
 def _spread_frames(frames: Frames, at_most: int) -> list[int]:
@@ -47,7 +50,9 @@ def _limb_poses(frames: Frames, anatomy: Anatomy, report: Report) -> list[tuple[
     body, view = anatomy.body, frames.grid
     wide, coarse, _ = search_spacings(body, view)
     compared = sorted({*_spread_frames(frames, _FRAMES_COMPARED), *_spread_frames(frames, _FRAMES_SEARCHED)})
-    images = parallel_map(lambda frame: frames.pyramid(frame, [body]).coarse, compared, frames.threads, report)
+    images = parallel_map(
+        lambda frame: frames.pyramid(frame, [body]).coarse, compared, frames.threads, part_of(report, 0, 0.2)
+    )
 
     def patterns_at(pose: np.ndarray) -> list[Pattern]:
         return tissue_patterns(anatomy.moved(pose), view, frames.thickness, {wide: wide, coarse: 2 * coarse})
@@ -70,24 +75,23 @@ def _limb_poses(frames: Frames, anatomy: Anatomy, report: Report) -> list[tuple[
         starts.append(translation(to_middle))
     if view.shape[0] == 1:
         starts += [translation(offset * slice_axes(view)[:, 2]) @ starts[0] for offset in _SLICE_OFFSETS_MM]
-    _, pose = max(parallel_map(search_from, starts, frames.threads, report), key=lambda result: result[0])
+    _, pose = max(
+        parallel_map(search_from, starts, frames.threads, part_of(report, 0.2, 1)), key=lambda result: result[0]
+    )
 
-    def compare(_: int) -> list[tuple[int, np.ndarray]]:
+    def compare() -> list[tuple[int, np.ndarray]]:
         near = patterns_at(pose)[1]
         matches = [climb(near, image[coarse], np.eye(4)[None], 12) for image in images]
         order = np.argsort([-scores[0] for _, scores in matches], kind="stable")
         return [(compared[index], matches[index][0][0] @ pose) for index in order]
 
-    return parallel_map(compare, [0], frames.threads, lambda _: report(1))[0]
+    return frames.in_background(compare, report, 1)
 
 
-def _place_in_frame(
-    frames: Frames, frame: int, anatomy: Anatomy, limb_pose: np.ndarray, report: Report
-) -> list[Finding]:
-    pyramid = frames.pyramid(frame, anatomy.shapes, _WINDOW_MM)
+def _place_in_frame(frames: Frames, frame: int, anatomy: Anatomy, report: Report) -> list[Finding]:
+    pyramid = frames.in_background(lambda: frames.pyramid(frame, anatomy.shapes, _WINDOW_MM), report, 0)
     bones = [anatomy.only(bone) for bone in range(len(anatomy.shapes))]
-    findings = parallel_map(lambda bone: _place_bone(bone, pyramid, frames.thickness), bones, frames.threads, report)
-    return [finding.after(limb_pose) for finding in findings]
+    return parallel_map(lambda bone: _place_bone(bone, pyramid, frames.thickness), bones, frames.threads, report)
 
 
 def _place_bone(anatomy: Anatomy, frame: Pyramid, thickness: float) -> Finding:
