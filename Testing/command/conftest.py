@@ -1,9 +1,13 @@
+import json
 import subprocess
 from dataclasses import dataclass
 
 import pytest
 
 from dynmri_interp import cli
+from dynmri_interp.jobs import batch
+from dynmri_interp.jobs.batch_task import run_task
+from dynmri_interp.progress import silent
 from support.commands import save_case
 
 
@@ -43,6 +47,16 @@ def start():
     for process in processes:
         with process:
             process.kill()
+
+
+@pytest.fixture
+def no_workers(monkeypatch):
+    """Runs a batch's tasks in this process, for tests of what they do rather than where. Workers are slow to start."""
+
+    def run_here(tasks, workers, while_waiting):
+        return ((index, run_task(json.loads(json.dumps(task)), silent, threads=1)) for index, task in enumerate(tasks))
+
+    monkeypatch.setattr(batch, "run_locally", run_here)
 
 
 @pytest.fixture

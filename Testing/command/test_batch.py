@@ -5,18 +5,21 @@ import os
 import shutil
 import signal
 import sys
+from dataclasses import replace
 
 import nrrd
 import numpy as np
 import pytest
 
-from dynmri_interp import Cancelled, InputError, Settings, run_batch
+from dynmri_interp import Cancelled, InputError, run_batch
 from dynmri_interp.jobs import local_workers
 from dynmri_interp.jobs.batch_state import current_state
 from dynmri_interp.jobs.job import Job
 from dynmri_interp.progress import silent
 from support.commands import (
     COMMAND,
+    PLAIN,
+    PLAIN_SETTINGS,
     contents,
     is_writing,
     read_frames,
@@ -26,8 +29,6 @@ from support.commands import (
     save_nifti,
     wait_until,
 )
-
-NUMPY = Settings(backend="numpy")
 
 
 def statuses(rows):
@@ -46,7 +47,7 @@ def leftovers(folder):
 def test_a_bad_scan_is_reported_and_the_rest_go_on(command, tmp_path, out):
     cohort = save_cohort(tmp_path, {"=1+1": 2, "broken": 2, "typo": "x", "last": 3})
     (tmp_path / "broken/scan.nii").write_text("not an image")
-    ending = command("batch", cohort, "--backend", "numpy", "--workers", 2, "--nifti", "--out", out)
+    ending = command("batch", cohort, *PLAIN, "--workers", 2, "--nifti", "--out", out)
     assert ending.code == 1
     assert "4 scans: 2 done, 2 failed" in ending.out
     assert "broken: 'scan.nii'" in ending.err
@@ -57,16 +58,16 @@ def test_a_bad_scan_is_reported_and_the_rest_go_on(command, tmp_path, out):
     assert sorted(path.name for path in out.iterdir()) == ["_1+1", "last", "report.json", "summary.csv"]
 
     alone = save_case(tmp_path / "last")
-    command("run", *alone.posed, "--backend", "numpy", "--factor", 3, "--nifti", "--out", tmp_path / "alone")
+    command("run", *alone.posed, *PLAIN, "--factor", 3, "--nifti", "--out", tmp_path / "alone")
     for name in ("sequence.seq.nrrd", "poses.csv"):
         assert (out / "last" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
     assert (out / "last/sequence.nii.gz").exists()
 
 
-def test_a_rerun_skips_what_is_finished_and_unchanged(tmp_path, out):
+def test_a_rerun_skips_what_is_finished_and_unchanged(no_workers, tmp_path, out):
     names = ["same", "voxel", "setting", "incomplete", "deleted"]
     cohort = save_cohort(tmp_path / "study", dict.fromkeys(names, 1))
-    assert statuses(run_batch(cohort, out, NUMPY, workers=1)) == ["done"] * 5
+    assert statuses(run_batch(cohort, out, PLAIN_SETTINGS, workers=1)) == ["done"] * 5
 
     cohort = shutil.copytree(cohort.parent, tmp_path / "moved", copy_function=shutil.copy) / cohort.name
     scan = cohort.parent / "voxel/scan.nii"
@@ -78,13 +79,13 @@ def test_a_rerun_skips_what_is_finished_and_unchanged(tmp_path, out):
     shutil.rmtree(out / "deleted")
     written_at = (out / "same/report.json").stat().st_mtime_ns
 
-    rows = run_batch(cohort, out, Settings(backend="numpy", threads=1), workers=1)
+    rows = run_batch(cohort, out, replace(PLAIN_SETTINGS, threads=1), workers=1)
     assert statuses(rows) == ["unchanged", "outdated", "outdated", "outdated", "done"]
     for row, named in zip(rows[1:4], ("dynamic", "factor", "poses.csv"), strict=True):
         assert f": {named}. Add --overwrite" in row["message"]
     assert len(read_frames(out / "setting/sequence.seq.nrrd")) == 3
 
-    rows = run_batch(cohort, out, NUMPY, workers=1, overwrite=True)
+    rows = run_batch(cohort, out, PLAIN_SETTINGS, workers=1, overwrite=True)
     assert statuses(rows) == ["unchanged", "done", "done", "done", "unchanged"]
     assert [row["frames"] for row in rows] == [3, 3, 5, 3, 3]
     assert read_frames(out / "voxel/sequence.seq.nrrd")[-1, -1, -1, -1] == 0x0707
@@ -92,16 +93,16 @@ def test_a_rerun_skips_what_is_finished_and_unchanged(tmp_path, out):
     assert read_json(out / "report.json")["scans"] == rows
 
 
-def test_a_change_behind_a_detached_header_is_noticed(tmp_path, out):
+def test_a_change_behind_a_detached_header_is_noticed(no_workers, tmp_path, out):
     cohort = save_cohort(tmp_path, {"one": 1})
     tibia = save_case(tmp_path / "one").phantom.bones[0]
     space = {"space": "RAS", "space directions": tibia.ijk_to_ras[:3, :3].T, "space origin": tibia.ijk_to_ras[:3, 3]}
     nrrd.write(str(tmp_path / "one/tibia.nhdr"), tibia.mask.T.astype("u1"), {**space, "encoding": "raw"})
     cohort.write_text(cohort.read_text().replace("tibia.nii", "tibia.nhdr"))
-    assert statuses(run_batch(cohort, out, NUMPY)) == ["done"]
+    assert statuses(run_batch(cohort, out, PLAIN_SETTINGS)) == ["done"]
     data = tmp_path / "one/tibia.raw"
     data.write_bytes(data.read_bytes().replace(b"\0\1", b"\1\1", 1))
-    assert statuses(run_batch(cohort, out, NUMPY)) == ["outdated"]
+    assert statuses(run_batch(cohort, out, PLAIN_SETTINGS)) == ["outdated"]
 
 
 @pytest.mark.parametrize("results", [".", "frames/results"])
@@ -109,7 +110,7 @@ def test_a_folder_of_frames_is_watched_wherever_the_results_go(tmp_path, results
     frames = tmp_path / "frames"
     frames.mkdir()
     (frames / "frame0.nii").write_text("before")
-    job = Job.create(NUMPY, dynamic=frames, bones=frames / "frame0.nii")
+    job = Job.create(PLAIN_SETTINGS, dynamic=frames, bones=frames / "frame0.nii")
 
     def digest():
         return current_state(job, (tmp_path / results).resolve(), silent)["inputs"]["dynamic"]
@@ -122,28 +123,26 @@ def test_a_folder_of_frames_is_watched_wherever_the_results_go(tmp_path, results
     assert digest() != before
 
 
-def test_results_that_another_row_reads_are_not_replaced(tmp_path, out):
+def test_results_that_another_row_reads_are_not_replaced(no_workers, tmp_path, out):
     cohort = save_cohort(tmp_path, {"one": 1, "two": 1})
     header, one, two = cohort.read_text().splitlines()
     cohort.write_text(f"{header}\n{one}")
-    run_batch(cohort, out, NUMPY)
+    run_batch(cohort, out, PLAIN_SETTINGS)
     before = contents(out / "one")
     cohort.write_text(f"{header}\n{one[:-1]}2\n{two.replace('two/true_poses.csv', 'out/one/poses.csv')}")
-    rows = run_batch(cohort, out, NUMPY, workers=1, overwrite=True)
+    rows = run_batch(cohort, out, PLAIN_SETTINGS, workers=1, overwrite=True)
     assert statuses(rows) == ["failed", "done"]
     assert "is an input" in rows[0]["message"]
     assert contents(out / "one") == before
 
 
-def test_strict_covers_a_cohort(command, tmp_path, out):
+def test_strict_covers_a_cohort(no_workers, command, tmp_path, out):
     case = save_case(tmp_path)
     frames = case.phantom.scan.frames.copy()
     frames[2] = np.random.default_rng(0).integers(0, 900, frames[2].shape)
     save_nifti(case.dynamic, frames, case.phantom.scan.ijk_to_ras, 0.5)
     (tmp_path / "cohort.csv").write_text("dynamic,bones\nscan.nii,talus.nii")
-    ending = command(
-        "batch", tmp_path / "cohort.csv", "--backend", "numpy", "--factor", 1, "--strict", "--quiet", "--out", out
-    )
+    ending = command("batch", tmp_path / "cohort.csv", *PLAIN, "--factor", 1, "--strict", "--quiet", "--out", out)
     assert (ending.code, ending.out) == (3, "")
     assert "scan: 3 frames, 1 doubtful pose" in ending.err
     assert read_summary(out)[0]["doubtful_poses"] == "1"
@@ -153,7 +152,7 @@ def test_the_table_is_never_taken_for_an_earlier_summary(tmp_path):
     cohort = save_cohort(tmp_path, {"one": 1}).rename(tmp_path / "summary.csv")
     before = contents(tmp_path)
     with pytest.raises(InputError, match=r"summary\.csv"):
-        run_batch(cohort, tmp_path, NUMPY, overwrite=True)
+        run_batch(cohort, tmp_path, PLAIN_SETTINGS, overwrite=True)
     assert contents(tmp_path) == before
 
 
@@ -166,17 +165,17 @@ def test_a_dead_worker_costs_one_scan(tmp_path, out, monkeypatch):
             started[0].kill()
 
     cohort = save_cohort(tmp_path, {"long": 1000, "next": 1})
-    rows = run_batch(cohort, out, NUMPY, workers=1, progress=kill_the_first_worker)
+    rows = run_batch(cohort, out, PLAIN_SETTINGS, workers=1, progress=kill_the_first_worker)
     assert statuses(rows) == ["failed", "done"]
     assert "died (signal 9)" in rows[0]["message"]
     assert sorted(path.name for path in out.iterdir()) == ["next", "report.json", "summary.csv"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_batch_keeps_finished_scans_and_leaves_no_worker(start, tmp_path, out, number):
+def test_a_stopped_batch_keeps_finished_scans_and_leaves_no_worker(no_workers, start, tmp_path, out, number):
     cohort = save_cohort(tmp_path, {"first": 1, "long": 1000})
     attentive = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
-    process = start(*COMMAND, "batch", cohort, "--backend", "numpy", "--workers", 1, "--out", out, **attentive)
+    process = start(*COMMAND, "batch", cohort, *PLAIN, "--workers", 1, "--out", out, **attentive)
     wait_until(lambda: (out / "first").exists() and is_writing(out))
     # Ctrl-C reaches the workers too; a kill does not.
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
@@ -185,7 +184,7 @@ def test_a_stopped_batch_keeps_finished_scans_and_leaves_no_worker(start, tmp_pa
     assert process.returncode == (130 if number == signal.SIGINT else -9)
     assert [path.name for path in out.glob("*long*")] == []
     cohort.write_text(cohort.read_text().replace("1000", "1"))
-    assert statuses(run_batch(cohort, out, NUMPY, workers=1)) == ["unchanged", "done"]
+    assert statuses(run_batch(cohort, out, PLAIN_SETTINGS, workers=1)) == ["unchanged", "done"]
     assert leftovers(out) == []
 
 
@@ -206,7 +205,7 @@ def test_workers_need_neither_the_application_nor_its_script(start, launcher, tm
         f"sys.executable = {str(launcher)!r}\nsys.exit(cli.main(sys.argv[1:]))"
     )
     host = "import sys, runpy; sys.modules['application'] = sys; runpy.run_path('script.py', run_name='__main__')"
-    process = start(sys.executable, "-c", host, "batch", cohort, "--backend", "numpy", "--out", out, cwd=tmp_path)
+    process = start(sys.executable, "-c", host, "batch", cohort, *PLAIN, "--out", out, cwd=tmp_path)
     assert process.communicate(timeout=120)[1] == ""
     assert statuses(read_summary(out)) == ["done"]
 
@@ -218,13 +217,13 @@ def test_cancelling_reaches_a_worker_behind_a_launcher(launcher, tmp_path, out, 
 
     monkeypatch.setattr(sys, "executable", str(launcher))
     with pytest.raises(Cancelled):
-        run_batch(save_cohort(tmp_path, {"long": 1000}), out, NUMPY, progress=cancel_in_mid_run)
+        run_batch(save_cohort(tmp_path, {"long": 1000}), out, PLAIN_SETTINGS, progress=cancel_in_mid_run)
     wait_until(lambda: not list(out.glob(".long*")))
     assert not (out / "long").exists()
 
 
 def test_a_python_that_cannot_start_is_reported(tmp_path, out, monkeypatch):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "missing"))
-    (row,) = run_batch(save_cohort(tmp_path, {"one": 1}), out, NUMPY)
+    (row,) = run_batch(save_cohort(tmp_path, {"one": 1}), out, PLAIN_SETTINGS)
     assert row["status"] == "failed"
     assert "missing" in row["message"]

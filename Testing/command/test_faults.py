@@ -7,11 +7,11 @@ import signal
 import nibabel
 import pytest
 
-from dynmri_interp import Cancelled, InputError, Settings, run_files
+from dynmri_interp import Cancelled, InputError, run_files
 from dynmri_interp.jobs.output_folder import open_output_folder
-from support.commands import COMMAND, QUICK, contents, is_writing, read_frames, wait_until
+from support.commands import COMMAND, PLAIN, PLAIN_SETTINGS, QUICK, contents, is_writing, read_frames, wait_until
 
-LONG = ["--backend", "numpy", "--factor", "1000"]
+LONG = [*PLAIN, "--factor", "1000"]
 
 
 def limited(resource_name, amount):
@@ -66,7 +66,7 @@ def test_output_larger_than_the_free_disk_is_refused(out):
 
 def test_cancelling_at_any_stage_leaves_nothing(case, out, tmp_path):
     def run(progress):
-        run_files(case.dynamic, case.bones, out, Settings(backend="numpy"), poses=case.poses, progress=progress)
+        run_files(case.dynamic, case.bones, out, PLAIN_SETTINGS, poses=case.poses, progress=progress)
 
     before, stages = contents(tmp_path), []
 

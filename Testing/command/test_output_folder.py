@@ -11,7 +11,7 @@ import pytest
 from dynmri_interp import InputError
 from dynmri_interp.jobs.output_folder import clear_leftovers, open_output_folder
 from dynmri_interp.jobs.report import new_report
-from support.commands import QUICK, contents, read_frames, read_json
+from support.commands import PLAIN, QUICK, contents, read_frames, read_json
 
 
 def publish(out, files, **options):
@@ -26,7 +26,7 @@ def visible(folder):
 
 
 def test_results_are_replaced_on_request_only_and_other_files_stay(command, case, out):
-    words = ["run", *case.posed, "--backend", "numpy", "--out", out]
+    words = ["run", *case.posed, *PLAIN, "--out", out]
     assert command(*words, "--factor", "2", "--numbered", "--weight-maps").code == 0
     for name in ("notes.txt", "frames/frame_999.nrrd"):
         (out / name).write_text("mine")
@@ -108,7 +108,7 @@ def test_a_second_run_into_the_same_folder_is_refused(out, exists):
 @pytest.mark.parametrize("inside", [False, True])
 def test_a_scene_comes_and_goes_with_the_results(command, case, out, tmp_path, inside):
     scene = (out if inside else tmp_path) / "scene.mrb"
-    words = ["run", *case.posed, "--backend", "numpy", "--out", out, "--scene", scene, "--overwrite"]
+    words = ["run", *case.posed, *PLAIN, "--out", out, "--scene", scene, "--overwrite"]
 
     def write_scene(path, interpolation, *, progress):
         path.write_text(f"{len(interpolation.times)} frames")

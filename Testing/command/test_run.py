@@ -11,9 +11,9 @@ import SimpleITK as sitk
 from PIL import Image
 
 import dynmri_interp as dmi
-from dynmri_interp.geometry import translation
+from dynmri_interp.geometry import move_points, translation
 from dynmri_interp.jobs import demo
-from support.commands import QUICK, contents, read_frames, read_json, save_case, save_nifti
+from support.commands import PLAIN, QUICK, contents, read_frames, read_json, save_case, save_nifti
 from support.grids import ORIENTATIONS
 from support.phantoms import SMALL, pose_errors
 
@@ -50,7 +50,7 @@ def test_run_tracks_and_makes_frames(command, case, out):
 
     report = read_json(out / "report.json")
     assert (report["format_version"], report["version"], report["backend"]) == (1, dmi.__version__, "numpy")
-    assert dmi.Settings(**report["settings"]) == dmi.Settings(factor=2, backend="numpy")
+    assert dmi.Settings(**report["settings"]) == dmi.Settings(factor=2, backend="numpy", soft_tissue=False)
     assert (report["times"], report["acquired"]) == (times, [True, False, True, False, True])
     assert np.shape(report["quality"]["tracking"]) == (3, 3)
     assert report["files"] == {name: (out / name).stat().st_size for name in ("poses.csv", "sequence.seq.nrrd")}
@@ -58,7 +58,7 @@ def test_run_tracks_and_makes_frames(command, case, out):
 
 def test_all_forms_of_the_sequence_agree(tmp_path, out, orientation):
     case = save_case(tmp_path / "Données é", directions=ORIENTATIONS[orientation], center=(30, -50, 110))
-    settings = dmi.Settings(factor=2, backend="numpy")
+    settings = dmi.Settings(factor=2, backend="numpy", soft_tissue=False)
     options = {"poses": case.poses, "nifti": True, "numbered": True, "volume_format": "nii.gz"}
     report = dmi.run_files(case.dynamic, case.bones, out, settings, **options)
     assert report == read_json(out / "report.json")
@@ -95,7 +95,7 @@ def test_maps(command, tmp_path, out):
 
 def test_choice_of_bones_and_times(command, case, out):
     choices = ["--select", "calcaneus", "tibia", "--times", "10", "11", "13", "--output-times", "10.5", "11", "12"]
-    assert command("run", *case.tracked, *choices, "--backend", "numpy", "--out", out).code == 0
+    assert command("run", *case.tracked, *choices, *PLAIN, "--out", out).code == 0
     rows = [(float(row["time"]), row["bone"]) for row in read_rows(out / "poses.csv")]
     assert rows == [(time, bone) for time in (10.5, 11, 12) for bone in ("tibia", "calcaneus")]
     np.testing.assert_array_equal(read_frames(out / "sequence.seq.nrrd")[1], case.phantom.scan.frames[1])
@@ -106,9 +106,13 @@ def test_choice_of_a_dicom_series(command, shared, tmp_path, out):
     twin = nibabel.load(folder / "DCM2NIIX_regression_test_4.nii")
     mask = np.zeros(twin.shape[2::-1], "u1")
     mask[4:10, 24:40, 24:40] = 1
+    still = tmp_path / "still"
+    still.mkdir()
+    for frame in range(10):
+        sitk.WriteTransform(sitk.Euler3DTransform(), still / f"{frame}.tfm")
     words = ["run", folder / "series", "--bones", save_nifti(tmp_path / "bone.nii", mask, twin.affine), "--out", out]
     assert command(*words, "--series", "99").is_refusal("99")
-    assert command(*words, "--series", "4", "--backend", "numpy", "--factor", "1").code == 0
+    assert command(*words, "--series", "4", "--poses", still, *PLAIN, "--factor", "1").code == 0
     sums = read_frames(out / "sequence.seq.nrrd").sum(axis=(1, 2, 3))
     np.testing.assert_array_equal(sums, np.asarray(twin.dataobj).sum(axis=(0, 1, 2)))
 
@@ -135,7 +139,7 @@ def test_bones_in_every_frame(command, case, out, tmp_path):
 
 def test_static_scan_and_high_resolution_frames(command, case, out, tmp_path):
     phantom = case.phantom
-    static = phantom.static_scan(joint_degrees=-5, offset=translation([3, -4, 2]), spacing=(1.5, 1.5, 1.5))
+    static = phantom.static_scan(joint_degrees=-5, offset=translation([3, -4, 2]), spacing=(2, 2, 2))
     volume = save_nifti(tmp_path / "static.nii", static.volume.voxels, static.volume.ijk_to_ras)
     bones = [
         save_nifti(tmp_path / f"{bone.name}.nii", bone.mask.astype("u1"), bone.ijk_to_ras) for bone in static.bones
@@ -144,9 +148,14 @@ def test_static_scan_and_high_resolution_frames(command, case, out, tmp_path):
     assert command(*words).code == 0
     assert pose_errors(read_poses(out)[::2], static.poses_at(phantom.scan.times), static.bones).mean() < 1
     assert len(list((out / "high_resolution").iterdir())) == 5
-    made = nrrd.read(str(out / "high_resolution/frame_003.nrrd"), index_order="C")[0]
-    truth = phantom.frame_at(0.75, grid=static.volume.grid, contrast="fat-saturated")
-    assert rms(made - truth) < 0.6 * rms(static.volume.voxels - truth)
+    grid = static.volume.grid
+    truth = phantom.frame_at(0.75, grid=grid, contrast="fat-saturated")
+    # Only the bones' motion is known; the phantom's other tissue does not follow the polyrigid model.
+    points = move_points(static.poses_at([0.75])[0, 2], static.bones[2].points())
+    heel = tuple(np.rint(move_points(grid.ras_to_ijk, points)).astype(int)[::-1])
+    made = [nrrd.read(str(out / f"high_resolution/frame_00{index}.nrrd"), index_order="C")[0] for index in (2, 3, 4)]
+    earlier, own, later = (rms((frame - truth)[heel]) for frame in made)
+    assert own < 0.6 * min(earlier, later, rms((static.volume.voxels - truth)[heel]))
 
 
 def test_doubtful_poses_are_named_and_fail_a_strict_run(command, case, out):
@@ -193,9 +202,9 @@ def test_kinematics_validation_and_page(command, case, out):
 def test_validate_writes_only_on_request(command, case, out, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     before = contents(tmp_path)
-    printed = command("validate", *case.posed, "--backend", "numpy")
+    printed = command("validate", *case.posed, *PLAIN)
     assert (printed.code, contents(tmp_path)) == (0, before)
-    assert command("validate", *case.posed, "--backend", "numpy", "--out", out).code == 0
+    assert command("validate", *case.posed, *PLAIN, "--out", out).code == 0
     assert sorted(contents(out)) == ["report.json", "validation.csv"]
     assert "\n".join(read_json(out / "report.json")["validation_summary"]) in printed.out
     assert command("run", *case.posed, "--out", out, "--overwrite").is_refusal("validate")

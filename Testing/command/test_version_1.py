@@ -33,7 +33,7 @@ def write_inputs(folder):
 
 
 @pytest.fixture
-def cohort(tmp_path, out):
+def cohort(tmp_path, out, no_workers):
     for name, lines in read_json(Path(__file__).with_name("version_1.json")).items():
         (out / name).parent.mkdir(parents=True, exist_ok=True)
         (out / name).write_bytes("".join(lines).encode() + (FRAMES.tobytes() if name.endswith(".nrrd") else b""))

@@ -7,11 +7,10 @@ import sys
 
 import pytest
 
-from dynmri_interp import Cancelled, InputError, Settings, cli, run_batch
+from dynmri_interp import Cancelled, InputError, cli, run_batch
 from dynmri_interp.jobs import dask_workers
-from support.commands import contents, is_writing, read_json, save_cohort, wait_until
+from support.commands import PLAIN, PLAIN_SETTINGS, contents, is_writing, read_json, save_cohort, wait_until
 
-NUMPY = Settings(backend="numpy")
 # Dask serves HTTP even without a dashboard, by default on every interface.
 ON_LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -49,11 +48,11 @@ def test_a_cluster_gives_what_local_processes_give(cluster, tmp_path, monkeypatc
     cohort = save_cohort(tmp_path, {"one": 2, "broken": 2, "two": 3})
     (tmp_path / "broken/scan.nii").write_text("not an image")
     monkeypatch.chdir(tmp_path)
-    words = ["batch", "cohort.csv", "--backend", "numpy", "--threads", "1"]
+    words = ["batch", "cohort.csv", *PLAIN, "--threads", "1"]
     assert cli.main([*words, "--scheduler", cluster.address, "--out", "dask"]) == 1
     assert cli.main([*words, "--workers", "1", "--out", "local"]) == 1
     assert contents(tmp_path / "dask") == contents(tmp_path / "local")
-    rows = run_batch(cohort, "dask", NUMPY, scheduler=cluster.address)
+    rows = run_batch(cohort, "dask", PLAIN_SETTINGS, scheduler=cluster.address)
     assert [row["status"] for row in rows] == ["unchanged", "failed", "unchanged"]
 
 
@@ -66,35 +65,39 @@ def test_cancelling_stops_the_scan_that_runs(cluster, tmp_path):
 
     with pytest.raises(Cancelled):
         run_batch(
-            save_cohort(tmp_path, {"long": 1000}), out, NUMPY, scheduler=cluster.address, progress=cancel_in_mid_run
+            save_cohort(tmp_path, {"long": 1000}),
+            out,
+            PLAIN_SETTINGS,
+            scheduler=cluster.address,
+            progress=cancel_in_mid_run,
         )
     wait_until(lambda: not list(out.glob(".long*")))
     assert not (out / "long").exists()
 
 
-def test_the_scan_of_a_dead_worker_moves_to_the_next(tmp_path):
-    out, stages = tmp_path / "out", set()
-    with contextlib.ExitStack() as cleanup:
+def test_the_scan_of_a_dead_worker_moves_to_the_next(cluster, tmp_path):
+    out, first_workers = tmp_path / "out", list(cluster.workers)
+
+    def replace_the_workers_in_mid_run(stage, fraction):
+        if cluster.workers == first_workers and is_writing(out):
+            while cluster.workers:
+                cluster.workers.pop().kill()
+        elif not cluster.workers and stage == "Waiting for Dask workers":
+            cluster.add_worker()
+
+    cohort = save_cohort(tmp_path, {"one": 40})
+    (row,) = run_batch(cohort, out, PLAIN_SETTINGS, scheduler=cluster.address, progress=replace_the_workers_in_mid_run)
+    assert cluster.workers != first_workers
+    assert (row["status"], row["frames"]) == ("done", 81)
+    assert sorted(path.name for path in out.iterdir()) == ["one", "report.json", "summary.csv"]
+
+
+def test_a_scheduler_that_dies_ends_the_batch(tmp_path):
+    cohort = save_cohort(tmp_path, {"one": 1})
+    with contextlib.ExitStack() as cleanup, pytest.raises(ConnectionError, match="scheduler was lost"):
         cluster = Cluster(tmp_path, cleanup)
-
-        def replace_the_worker_in_mid_run(stage, fraction):
-            stages.add(stage)
-            if not cluster.workers:
-                cluster.add_worker()
-            elif len(cluster.workers) == 1 and is_writing(out):
-                cluster.workers[0].kill()
-                cluster.add_worker()
-
-        cohort = save_cohort(tmp_path, {"one": 40})
-        (row,) = run_batch(cohort, out, NUMPY, scheduler=cluster.address, progress=replace_the_worker_in_mid_run)
-        assert (len(cluster.workers), row["status"], row["frames"]) == (2, "done", 81)
-        assert "Waiting for Dask workers" in stages
-        assert sorted(path.name for path in out.iterdir()) == ["one", "report.json", "summary.csv"]
-
-        before = contents(out)
-        with pytest.raises(ConnectionError, match="scheduler was lost"):
-            run_batch(cohort, out, NUMPY, scheduler=cluster.address, progress=lambda *_: cluster.scheduler.kill())
-        assert contents(out) == before
+        run_batch(cohort, tmp_path / "out", scheduler=cluster.address, progress=lambda *_: cluster.scheduler.kill())
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

@@ -10,10 +10,14 @@ import nibabel
 import nrrd
 import numpy as np
 
+from dynmri_interp import Settings
 from support.phantoms import small_phantom
 
 COMMAND = [sys.executable, "-m", "dynmri_interp"]
-QUICK = ["--backend", "numpy", "--factor", "2"]
+# The method has tests of its own. These settings start and run fastest.
+PLAIN = ["--backend", "numpy", "--no-soft-tissue"]
+PLAIN_SETTINGS = Settings(backend="numpy", soft_tissue=False)
+QUICK = [*PLAIN, "--factor", "2"]
 
 
 def save_nifti(path, voxels, ijk_to_ras, time_step=None):

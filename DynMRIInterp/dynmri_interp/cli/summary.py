@@ -6,12 +6,7 @@ from pathlib import Path
 from ..jobs.batch import SummaryRow
 from ..jobs.report import Report, count_doubtful, lowest_quality
 
-_POSE_SOURCES = {
-    "tracked": "tracked",
-    "static": "tracked from the static scan",
-    "segmented": "fitted to the segmentations",
-    "supplied": "supplied",
-}
+_POSE_SOURCES = {"static": "tracked from the static scan", "segmented": "fitted to the segmentations"}
 
 
 def counted(count: int, noun: str) -> str:
@@ -21,7 +16,7 @@ def counted(count: int, noun: str) -> str:
 def run_summary(report: Report, out: Path, seconds: float) -> list[str]:
     quality, total, acquired = report["quality"], len(report["times"]), sum(report["acquired"])
     size = "x".join(map(str, report["size"]))
-    poses = [_POSE_SOURCES[quality["pose_source"]]]
+    poses = [_POSE_SOURCES.get(quality["pose_source"], quality["pose_source"])]
     if (lowest := lowest_quality(report)) is not None:
         poses.append(f"lowest quality {lowest:.2f} of 1")
     if lowest is not None or quality["doubtful_poses"]:
