@@ -179,12 +179,21 @@ set(MODULE_PYTHON_SCRIPTS
   dynmri_interp/settings.py
   dynmri_interp/tables.py
   dynmri_interp/tracking/__init__.py
+  dynmri_interp/tracking/bones.py
+  dynmri_interp/tracking/contrast.py
   dynmri_interp/tracking/follow.py
+  dynmri_interp/tracking/frames.py
+  dynmri_interp/tracking/inputs.py
   dynmri_interp/tracking/locate.py
   dynmri_interp/tracking/refine.py
   dynmri_interp/tracking/search.py
+  dynmri_interp/tracking/segmented.py
   dynmri_interp/tracking/shapes.py
+  dynmri_interp/tracking/slices.py
   dynmri_interp/tracking/splines.py
+  dynmri_interp/tracking/static.py
+  dynmri_interp/tracking/templates.py
+  dynmri_interp/tracking/verdicts.py
   dynmri_interp/version.py
   )
 

@@ -28,9 +28,10 @@ _SHORTEST_OUTER_GAP = 1 / 3
 
 @dataclass(frozen=True)
 class Moment:
-    """One output time: the acquired `frames` that it is made from, its `share` of the gap, and the way to them."""
+    """One output time: the acquired `frames` that it is made from, their `offsets` in time, and the way to them."""
 
     frames: Sequence[int]
+    offsets: np.ndarray
     share: float
     deformation: Deformation
     correction: Correction | None
@@ -77,13 +78,16 @@ class FrameMaker:
     def moment(self, time: float, source_count: int) -> Moment:
         """The way to the earlier frame, and with a higher `source_count` to the later and the outer ones."""
         knot, share = self.timeline.locate(time)
-        around, frames, times = self._neighbourhood(knot) if share else (None, [self.timeline.frame_of_knot[knot]], [])
+        around, frames, times = (
+            self._neighbourhood(knot) if share else (None, [self.timeline.frame_of_knot[knot]], [time])
+        )
+        offsets = np.array(times) - time
         (poses,), source_poses = self.local_poses(time), self._frame_poses[frames[:source_count]]
         weight_poses = source_poses[0] if self.model.settings.weights_at == "earlier" else None
         deformation, correction = Deformation(self.model, poses, source_poses, weight_poses), None
         if self.tissue is not None and around is not None:
-            correction = self.tissue.correction(around, np.array(times) - time, poses, deformation)
-        return Moment(frames[:source_count], share, deformation, correction)
+            correction = self.tissue.correction(around, offsets, poses, deformation)
+        return Moment(frames[:source_count], offsets[:source_count], share, deformation, correction)
 
     def sampler(self, moment: Moment) -> Sampler:
         """A function from the moment's sources to what `sample_spline` finds at them."""
@@ -116,7 +120,7 @@ class FrameMaker:
             return np.concatenate([sample(sources), move_points(to_ijk, sources)], axis=1)
 
         samples = self.fill(moment.sources, (len(moment.frames), 5), samples_and_indices, report)
-        store(multi_frame.combine(list(samples), moment.share, self.grid, self._clipping_level), frame)
+        store(multi_frame.combine(list(samples), moment.offsets, self.grid, self._clipping_level), frame)
         return frame
 
     @functools.cached_property

@@ -36,7 +36,7 @@ def interpolate(
         raise InputError("There is no bone. Segment at least one.")
     if settings.high_resolution and static is None:
         raise InputError("High-resolution frames need a static scan. Give one, with the bones drawn on it.")
-    check_run_size(scan, bones, len(times), frames_kept_in_memory=False)
+    check_run_size(scan, bones, len(times), frames_kept_in_memory=False, settings=settings)
     with announcing_compilation(resolve_backend(settings.backend), progress) as progress:
         if motion is None:
             from ..tracking import track_bones

@@ -1,7 +1,7 @@
 """Making a frame from up to four warped frames, each weighted by how reliable it is at each voxel.
 
-Brightness and shapes come from the two neighbours, as in the plain blend. Only fine detail is weighed anew, and only
-between samples of the same tissue in different frames: no voxel is ever averaged with the one beside it.
+The plain blend of the two neighbours gets two corrections: one of its brightness, and one of its fine detail. Both
+come from samples of the same tissue in different frames; the frame itself is never blurred.
 """
 
 from collections.abc import Sequence
@@ -11,12 +11,16 @@ import numpy as np
 from ..geometry import Grid
 from ..kernels.warp_numpy import blend, presence
 from .pyramid import smoothed, voxel_unit
+from .trajectory import lagrange_weights
 
 _WINDOW = 2.0
 _BRIGHTNESS_WINDOW = 6.0
 _FOURTH_DIFFERENCE = np.array([1, -4, 6, -4, 1], np.float32) / np.float32(np.sqrt(70))
 # A scan is clipped if this share of its voxels has exactly the highest value.
 _CLIPPED_SHARE = 1e-3
+_CLIPPED_FROM = 0.98
+# Brightness is put halfway between a line and a polynomial through the frames, which overshoots where a motion ends.
+_BEND = 0.5
 
 
 def clipping_level(frames: np.ndarray) -> float:
@@ -26,11 +30,12 @@ def clipping_level(frames: np.ndarray) -> float:
     return float(highest) if highest > 0 and count > _CLIPPED_SHARE * frames.size else np.inf
 
 
-def combine(samples: Sequence[np.ndarray], share: float, grid: Grid, ceiling: float) -> np.ndarray:
-    """The frame at `share` of the gap, from the earlier, the later and any outer frames.
+def combine(samples: Sequence[np.ndarray], offsets: np.ndarray, grid: Grid, ceiling: float) -> np.ndarray:
+    """The frame from the earlier, the later and any outer frames, which were acquired `offsets` after it.
 
     Each sample is (5, k, j, i): the two rows of `sample_spline`, then the (i, j, k) indices that it was taken at.
     """
+    share = float(offsets[0] / (offsets[0] - offsets[1]))
     if ceiling < np.inf:
         _restore_clipped(samples[0][0], samples[1][0], grid, ceiling)
     plain = blend(samples[0], samples[1], share)
@@ -52,12 +57,21 @@ def combine(samples: Sequence[np.ndarray], share: float, grid: Grid, ceiling: fl
         )
         change += weight * (difference - smoothed(difference, grid, _WINDOW))
         total += weight
-    return np.minimum(plain + change / total, np.float32(ceiling))
+    brightness = _BEND * smoothed(_bend_in_time(samples, offsets, share, ceiling), grid, _WINDOW)
+    return np.minimum(plain + brightness + change / total, np.float32(ceiling))
+
+
+def _bend_in_time(samples: Sequence[np.ndarray], offsets: np.ndarray, share: float, ceiling: float) -> np.ndarray:
+    """How far the polynomial through all the samples lies above the line between the first two."""
+    bends = lagrange_weights(offsets)
+    bends[:2] -= 1 - share, share
+    intact = np.all([(sample[0] < _CLIPPED_FROM * ceiling) & (sample[1] <= 0.5) for sample in samples], axis=0)
+    return intact * sum(bend * sample[0] for bend, sample in zip(bends, samples, strict=True))
 
 
 def _restore_clipped(earlier: np.ndarray, later: np.ndarray, grid: Grid, ceiling: float) -> None:
     """Where only one neighbour is clipped, raise it to what the other one and the change in brightness predict."""
-    clipped = [image >= 0.98 * ceiling for image in (earlier, later)]
+    clipped = [image >= _CLIPPED_FROM * ceiling for image in (earlier, later)]
     intact = ~(clipped[0] | clipped[1])
     # Deep inside a clipped area the window is empty, and the whole frame's brightness stands in.
     images = [np.abs(image) * intact + np.float32(1e-12 * ceiling) for image in (earlier, later)]

@@ -13,6 +13,7 @@ from .deformation import Deformation, PolyrigidModel
 from .pyramid import Lattice, halved, node_points, reduced
 from .residual import estimate_residual, lattice_grid
 from .spline import spline_coefficients
+from .trajectory import lagrange_weights
 
 # The residual is smooth, so it is estimated on a reduced grid: this many voxels, or this share of a large scan.
 _WORKING_VOXELS = 100_000
@@ -93,9 +94,8 @@ class SoftTissue:
         # Carried to the output time with the bones, each frame's view of a node is off by an amount that changes
         # smoothly with the frame's offset and vanishes with it. So interpolate the views at offset zero.
         places = np.zeros_like(self._nodes)
-        for offset, (frame_poses, points) in zip(offsets, path, strict=True):
-            others = offsets[offsets != offset]
-            places += np.float32(np.prod(others / (others - offset))) * self._carried(points, frame_poses, poses)
+        for weight, (frame_poses, points) in zip(lagrange_weights(offsets), path, strict=True):
+            places += weight * self._carried(points, frame_poses, poses)
         sources = deformation.sources(places, deformation.distances(places))
         moved, origins = self._lattice(places - self._nodes), self._nodes
         for _ in range(_INVERSION_ROUNDS):

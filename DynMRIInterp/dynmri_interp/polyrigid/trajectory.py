@@ -86,3 +86,9 @@ def _slope_for_velocity(twists: np.ndarray, velocities: np.ndarray) -> np.ndarra
     once = _bracket(twists, velocities)
     twice = _bracket(twists, once)
     return velocities - once / 2 + twice / 12 - _bracket(twists, _bracket(twists, twice)) / 720
+
+
+def lagrange_weights(offsets: np.ndarray) -> np.ndarray:
+    """How much the value at each of these distinct offsets counts in the polynomial through them all, at offset 0."""
+    others = [offsets[offsets != offset] for offset in offsets]
+    return np.array([np.prod(rest / (rest - offset)) for offset, rest in zip(offsets, others, strict=True)], np.float32)
