@@ -169,8 +169,6 @@ def _warnings(interpolation: Interpolation, pair: tuple[int, int], order: str, a
         )
     if frames := sorted({doubt.frame for doubt in interpolation.motion.doubts if doubt.bone in pair}):
         yield f"The kinematics rest on doubtful poses. Do not trust them near these frames: {str(frames)[1:-1]}."
-    if min(interpolation.scan.grid.shape) == 1:
-        yield "A single slice shows only the motion within it. Motion through the slice is not measured."
 
 
 def joint_kinematics(
