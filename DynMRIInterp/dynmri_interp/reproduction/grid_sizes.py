@@ -21,6 +21,7 @@ from .published import unguarded_exponential
 CONTENDERS = ("as-published", *METHODS[::-1], "polyrigid_points")
 _TURN = turn_about_z(np.pi / 4)
 _WARM_UP_SIZE = 12
+_TIMED_AGAIN_UNDER_SECONDS = 15
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,21 @@ def _prepare(contender: str, count: int) -> Callable[[], np.ndarray]:
     return functools.partial(exp_map, logs, method=contender)
 
 
+def _seconds(work: Callable[[], np.ndarray]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
 def measure(contender: str, size: int) -> Cost:
     tracemalloc.start()
     try:
         work = _prepare(contender, size**3)
-        start = time.perf_counter()
-        work()
-        return Cost(time.perf_counter() - start, tracemalloc.get_traced_memory()[1])
+        seconds, peak_bytes = _seconds(work), tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+    # Tracing the memory slows the quick methods down, so they are timed again without it.
+    return Cost(_seconds(work) if seconds < _TIMED_AGAIN_UNDER_SECONDS else seconds, peak_bytes)
 
 
 def measure_all(contenders: Sequence[str], sizes: Sequence[int], progress: Progress) -> dict[str, dict[int, Cost]]:
