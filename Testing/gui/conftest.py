@@ -25,6 +25,7 @@ def ready(host, phantom):
     """With a scan and its bones in the scene, as if the user had loaded them."""
     host.inputs = dynScene.addPhantom(host.scene, phantom)
     dynScene.showVolume(host.inputs.sequence)
+    host.widget.panel.context.changeSettings(soft_tissue=False)  # It only takes time here.
     host.settle()
     return host
 

@@ -66,13 +66,10 @@ def test_validation_is_shown_and_goes_into_the_report(measuring, tmp_path):
     before, after = ((tmp_path / name).read_text(encoding="utf-8") for name in ("before.html", "after.html"))
     assert "RMSE" in after and "RMSE" not in before and '<b>"x"</b>' not in after
 
+    host.dialog_answers.append(tmp_path / "after.html" / "report.html")
+    host.finish("reportButton")
+    assert "after.html" in host.message("analysisStatus") and not host.message("analysisStatus").startswith("Saved")
+
     host.type("framesSpinBox", 0)
     host.finish("applyButton")
     assert not host.shows("validationLabel")
-
-
-def test_a_report_that_cannot_be_written_is_explained(measuring, tmp_path):
-    (tmp_path / "file").touch()
-    measuring.dialog_answers.append(tmp_path / "file" / "report.html")
-    measuring.finish("reportButton")
-    assert "file" in measuring.message("analysisStatus") and not measuring.message("analysisStatus").startswith("Saved")

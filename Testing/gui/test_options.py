@@ -42,6 +42,7 @@ def test_every_setting_can_be_changed_and_reset(host):
 def test_the_preset_and_the_reset_keep_the_main_choices(advanced):
     advanced.type("framesSpinBox", 7)
     advanced.type("frameSpinBox", 2)
+    advanced.click("resetButton")
     advanced.click("paperButton")
     assert stored(advanced) == Settings.from_preset("paper", factor=8, reference_frame=2)
     assert advanced["weightsField"].currentText() == "Sigmoid"
@@ -49,11 +50,11 @@ def test_the_preset_and_the_reset_keep_the_main_choices(advanced):
     assert stored(advanced) == Settings(factor=8, reference_frame=2)
 
 
-@pytest.mark.parametrize("text", ["0,5", "1 2", "fast", "nan", "-1", "1e99"])
-def test_a_number_that_is_unclear_or_out_of_range_stops_apply(advanced, text):
-    advanced.type("time_stepField", text)
-    assert advanced["time_stepField"].text() == text
-    assert not advanced["applyButton"].isEnabled() and "Time step" in advanced["missingLabel"].text()
+def test_a_number_that_is_unclear_or_out_of_range_stops_apply(advanced):
+    for text in ("0,5", "1 2", "fast", "nan", "-1", "1e99"):
+        advanced.type("time_stepField", text)
+        assert advanced["time_stepField"].text() == text
+        assert not advanced["applyButton"].isEnabled() and "Time step" in advanced["missingLabel"].text()
     advanced.click("resetButton")
     assert advanced["applyButton"].isEnabled() and advanced["time_stepField"].text() == ""
 
