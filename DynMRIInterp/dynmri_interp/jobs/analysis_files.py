@@ -87,7 +87,7 @@ def _validate(job: Job, inputs: Inputs, progress: Progress) -> "Validation":
 def _describe(validation: "Validation", other_warnings: Sequence[str]) -> Report:
     return {
         "validation": validation.as_dict(),
-        "validation_summary": validation.summary(),
+        "validation_summary": [line for line in validation.summary() if line not in validation.warnings],
         "warnings": list(dict.fromkeys([*other_warnings, *validation.warnings])),
     }
 
