@@ -22,7 +22,7 @@ def ellipsoids() -> Figure:
     around, down = np.meshgrid(np.linspace(0, 2 * np.pi, 73), np.linspace(0, np.pi, 37))
     surface = np.array([40 * np.cos(around) * np.sin(down), 15 * np.sin(around) * np.sin(down), 10 * np.cos(down)])
     figure, colors, ts = Figure((11, 4.8), layout="constrained"), colormaps["turbo"], np.linspace(0, 1, 6)
-    panels = figure.subplots(1, 2, subplot_kw={"projection": "3d"})
+    panels = figure.subplots(1, 2, subplot_kw={"projection": "3d"}, gridspec_kw={"wspace": 0.15})
     for panel, (title, transform) in zip(panels, examples.items(), strict=True):
         for t, power in zip(ts, matrix_powers(transform, ts), strict=True):
             moved = move_points(power, surface.reshape(3, -1)).reshape(surface.shape)
