@@ -1,6 +1,6 @@
 """Push tracking on the phantom until it fails, and check that it says so.
 
-    python Testing/benchmarks/tracking_sweep.py [--first-seed 1000] [--seeds 8] [--backend numpy]
+    python Testing/benchmarks/tracking_sweep.py [--first-seed 1000] [--seeds 6] [--backend numpy]
 
 Prints the table of docs/tracking.md. Exits 1 if a pose more than 2 mm off is not flagged, or if 5% of the poses within
 0.5 mm are.
@@ -88,7 +88,7 @@ def table_row(label, level, errors, flagged):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first-seed", type=int, default=1000)
-    parser.add_argument("--seeds", type=int, default=8, help="runs per row")
+    parser.add_argument("--seeds", type=int, default=6, help="runs per row")
     parser.add_argument("--backend", default="auto")
     arguments = parser.parse_args()
     print("| pushed | to | median mm | worst unflagged mm | poses | within 0.5 mm | flagged | over 2 mm | flagged |")

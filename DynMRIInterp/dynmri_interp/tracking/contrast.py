@@ -27,6 +27,7 @@ from .splines import (
     coarse_window,
     finest_spacing,
     finite_values,
+    measured_voxels,
     shrunk,
     slice_axes,
     spread_choice,
@@ -67,9 +68,10 @@ class Anatomy:
 def make_anatomy(static: Volume, shapes: Sequence[Shape], sampler: Sampler) -> Anatomy:
     voxels, grid = standard_layout(static.voxels, static.ijk_to_ras)
     box, grid = box_about(np.hstack([shape.points for shape in shapes]), grid, _SURROUND_MM)
-    values = finite_values(voxels[box])
+    values, measured = finite_values(voxels[box]), measured_voxels(voxels[box])
     spacing = (np.prod(grid.size * grid.spacing) / _MAX_STATIC_VOXELS) ** (1 / 3)
-    return Anatomy(as_spline(*shrunk(values, grid, spacing), sampler), tuple(shapes))
+    measured = None if measured is None else shrunk(measured, grid, spacing)[0]
+    return Anatomy(as_spline(*shrunk(values, grid, spacing), sampler, measured), tuple(shapes))
 
 
 def _lattice(body: Body, view: Grid, margin: np.ndarray, step: float) -> Grid:

@@ -10,7 +10,7 @@ from .refine import Fit, held_back, refine
 from .search import Pattern, climb, distinct, lattice_search
 from .shapes import Body, Shape
 from .splines import Pyramid, Spline, finest_spacing
-from .templates import Template, make_template, margin_of
+from .templates import Template, make_template, margin_of, measured_near
 from .verdicts import Finding, judge
 
 _REACH_MM = 24.0
@@ -38,7 +38,7 @@ def search_spacings(body: Body, grid: Grid) -> tuple[float, float, float]:
 
 
 def _pattern(shape: Shape, image: Spline, spacing: float, margin: float, at_most: int) -> Pattern:
-    points = shape.voxels_within(margin, image.grid, at_most)
+    points = measured_near(shape, image, margin, at_most)
     return Pattern(shape, spacing, points, image.at(points, shape.center)[:1])
 
 

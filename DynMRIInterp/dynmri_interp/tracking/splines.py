@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,11 +46,15 @@ def slice_axes(grid: Grid) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """An image on `grid` that can be read anywhere. `coefficients` has an extra voxel on every side."""
+    """An image on `grid` that can be read anywhere. `coefficients` has an extra voxel on every side.
+
+    Where `measured`, which is like `coefficients`, falls below 1, the image counts as outside the field of view.
+    """
 
     coefficients: np.ndarray
     grid: Grid
     sampler: Sampler
+    measured: np.ndarray | None = None
 
     @functools.cached_property
     def _ras_to_ijk(self) -> np.ndarray:
@@ -59,14 +63,18 @@ class Spline:
     def sample(self, placements: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The (S, 8, P) rows of `Sampler` for (3, P) points that (S, 4, 4) `placements` take to RAS."""
         maps = (self._ras_to_ijk @ placements).astype(np.float32)
-        return self.sampler(self.coefficients, maps, np.ascontiguousarray(points, np.float32))
+        points = np.ascontiguousarray(points, np.float32)
+        rows = self.sampler(self.coefficients, maps, points)
+        if self.measured is not None:
+            rows[:, 7] *= np.clip(10 * self.sampler(self.measured, maps, points)[:, 0] - 8.5, 0, 1)
+        return rows
 
     def at(self, points: np.ndarray, origin: np.ndarray) -> np.ndarray:
         """The (8, P) rows of `Sampler` at RAS points, with twists about `origin`."""
         return self.sample(translation(origin)[None], points - origin[:, None])[0]
 
     def moved(self, pose: np.ndarray) -> "Spline":
-        return Spline(self.coefficients, Grid(self.grid.shape, pose @ self.grid.ijk_to_ras), self.sampler)
+        return replace(self, grid=Grid(self.grid.shape, pose @ self.grid.ijk_to_ras))
 
 
 def finite_values(voxels: np.ndarray) -> np.ndarray:
@@ -84,10 +92,23 @@ def finite_values(voxels: np.ndarray) -> np.ndarray:
     values = np.clip(values, -1, 2, out=values).astype(np.float32, copy=False)
     if missing.any():
         values[missing] = 0
-        blurs = [_gaussian(count, count, 1.0) for count in values.shape]
-        share_known = _filtered((~missing).astype(np.float32), blurs)
-        values[missing] = _filtered(values, blurs)[missing] / (share_known[missing] + 1e-6)
+        values[missing] = _nearby(values)[missing] / (_nearby((~missing).astype(np.float32))[missing] + 1e-12)
     return values
+
+
+def _nearby(values: np.ndarray) -> np.ndarray:
+    """A blur by a voxel, with a faint wide skirt that reaches into large holes."""
+    near, far = (_filtered(values, [_gaussian(n, n, sigma) for n in values.shape]) for sigma in (1.0, 10.0))
+    return near + 1e-3 * far
+
+
+def measured_voxels(voxels: np.ndarray) -> np.ndarray | None:
+    """1 but in holes of NaN that are too large to fill from their neighbours; None if every voxel is a number."""
+    known = np.isfinite(voxels)
+    if known.all():
+        return None
+    in_slice = _filtered(known.astype(np.float32), [None, *(_gaussian(n, n, 1.0) for n in voxels.shape[1:])])
+    return (known | (in_slice > 0.6)).astype(np.float32)
 
 
 @functools.lru_cache(maxsize=64)
@@ -147,22 +168,30 @@ def coarse_window(grid: Grid, spacing: float) -> float:
     return _WINDOW_VOXELS * max(spacing, finest_spacing(grid))
 
 
-def _evened_out(values: np.ndarray, grid: Grid, window_mm: float) -> np.ndarray:
+def _evened_out(values: np.ndarray, measured: np.ndarray | None, grid: Grid, window_mm: float) -> np.ndarray:
     """The image with its local brightness and contrast taken out, since coil shading does not move with a bone."""
-    detail = values - blurred(values, grid, window_mm)
-    variance = blurred(detail * detail, grid, window_mm)
+
+    def local_mean(image: np.ndarray) -> np.ndarray:
+        if measured is None:
+            return blurred(image, grid, window_mm)
+        return blurred(image * measured, grid, window_mm) / (blurred(measured, grid, window_mm) + 1e-6)
+
+    detail = values - local_mean(values)
+    variance = local_mean(detail * detail)
     variance += 0.01 * variance.mean() + 1e-8
     detail /= np.sqrt(variance, out=variance)
     return detail
 
 
-def as_spline(values: np.ndarray, grid: Grid, sampler: Sampler) -> Spline:
+def as_spline(values: np.ndarray, grid: Grid, sampler: Sampler, measured: np.ndarray | None = None) -> Spline:
     """The spline smooths by half a voxel, which tames noise, but not across thick slices: they lack detail as it is."""
     thick = has_thick_slices(grid)
     if thick:
         values = _filtered(values, [through_slices(len(values)), None, None])
     values = np.pad(values, ((0, 0) if thick else (1, 1), (1, 1), (1, 1)), mode="reflect", reflect_type="odd")
-    return Spline(np.ascontiguousarray(values, np.float32), grid, sampler)
+    if measured is not None:
+        measured = as_spline(measured, grid, sampler).coefficients
+    return Spline(np.ascontiguousarray(values, np.float32), grid, sampler, measured)
 
 
 def padded(values: np.ndarray, grid: Grid, before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, Grid]:
@@ -183,11 +212,14 @@ def make_pyramid(
     voxels: np.ndarray, ijk_to_ras: np.ndarray, spacings: set[float], fine_window_mm: float, sampler: Sampler
 ) -> Pyramid:
     voxels, grid = standard_layout(voxels, ijk_to_ras)
-    values = finite_values(voxels)
-    fine, coarse = as_spline(_evened_out(values, grid, fine_window_mm), grid, sampler), {}
+    values, measured = finite_values(voxels), measured_voxels(voxels)
+    fine, coarse = as_spline(_evened_out(values, measured, grid, fine_window_mm), grid, sampler, measured), {}
     for spacing in sorted(spacings):
+        measured = None if measured is None else shrunk(measured, grid, spacing)[0]
         values, grid = shrunk(values, grid, spacing)
-        coarse[spacing] = as_spline(_evened_out(values, grid, coarse_window(grid, spacing)), grid, sampler)
+        coarse[spacing] = as_spline(
+            _evened_out(values, measured, grid, coarse_window(grid, spacing)), grid, sampler, measured
+        )
     return Pyramid(fine, coarse)
 
 

@@ -41,11 +41,18 @@ def margin_of(shape: Shape, image: Spline) -> float:
     return max(min(_MARGIN_MM, shape.radius / 3), finest_spacing(image.grid))
 
 
+def measured_near(shape: Shape, image: Spline, margin: float, at_most: int) -> np.ndarray:
+    """The (3, P) centres of voxels about the bone, without those in holes of the image."""
+    points = shape.voxels_within(margin, image.grid, at_most)
+    visibility = image.at(points, shape.center)[7]
+    return points[:, visibility >= 0.5 * visibility.max()]
+
+
 def make_template(
     shape: Shape, image: Spline, neighbours: Sequence[Shape], thickness: float, *, model_slices: bool = True
 ) -> Template:
     grid = image.grid
-    points = shape.voxels_within(margin_of(shape, image), grid, _MAX_POINTS)
+    points = measured_near(shape, image, margin_of(shape, image), _MAX_POINTS)
     patches = _patches(points)
     points = points[:, patches.ravel()]
     centred = (points - shape.center[:, None]).astype(np.float32)

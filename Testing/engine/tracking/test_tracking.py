@@ -133,6 +133,16 @@ def test_any_voxel_values(change):
     assert not motion.doubts
 
 
+@pytest.mark.parametrize("hole", [np.s_[:, :, 46:], np.s_[:, :, :, 30:36], np.s_[1:, 3]], ids=["edge", "band", "slice"])
+def test_a_region_of_nan_counts_as_unseen(hole):
+    phantom = small_phantom(frame_count=3)
+    frames = phantom.scan.frames.astype(np.float32)
+    frames[hole] = np.nan
+    errors, motion = errors_of(phantom, frames=frames)
+    assert errors.max() < 0.5
+    assert not motion.doubts
+
+
 def test_no_drift_over_a_hundred_frames():
     phantom = small_phantom(**ONE_SLICE, noise=0)
     cycle = np.abs((np.arange(101) + 4) % 8 - 4)
