@@ -119,6 +119,8 @@ def test_bad_input_is_explained_and_changes_nothing(ready):
     ready.finish("applyButton")
     assert "outside" in ready.message() and ready.shows("runStatus")
     assert mrml.nodeIds(ready.scene) == before and ready["applyButton"].isEnabled()
+    ready.click_row("segmentList", 0)
+    assert not ready.shows("runStatus")
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ def field_beside(label):
 
 
 def test_the_tutorial(host, tmp_path, monkeypatch):
-    coarse = small_phantom(shape=(8, 64, 64), spacing=(2.5, 2.5, 5.5), frame_count=7)
+    coarse = small_phantom(shape=(8, 56, 56), spacing=(2.5, 2.5, 5.5), frame_count=7)
     monkeypatch.setattr("dynmri_interp.make_phantom", lambda progress: coarse)
     steps = re.findall(r"^\d+\. (.+(?:\n   .+)*)", TUTORIAL.read_text(encoding="utf-8"), re.MULTILINE)
     assert len(steps) == 7

@@ -63,6 +63,7 @@ class ResultSection(Section):
         ui = self.ui
         self._doubts = result.doubts if result else []
         self._result, self._images = result, {}
+        ui.resultSection.collapsed = False  # A new result's warnings must be seen.
         ui.playWidget.setMRMLSequenceBrowserNode(result.browser if result else None)
         ui.seekWidget.setMRMLSequenceBrowserNode(result.browser if result else None)
         ui.doubtList.clear()

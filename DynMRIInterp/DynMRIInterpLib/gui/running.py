@@ -19,6 +19,7 @@ class RunSection(Section):
     def __init__(self, context: Context, choices: Sequence[Section]) -> None:
         super().__init__(context, context.runStatus)
         self._choices = choices
+        self._tried: tuple[dynScene.Inputs, Settings] | None = None
         # A factor of N makes N - 1 frames in each gap.
         self.ui.framesSpinBox.minimum, self.ui.framesSpinBox.maximum = (
             int(end) - 1 for end in OPTIONS["factor"].limits
@@ -28,6 +29,9 @@ class RunSection(Section):
 
     def refresh(self) -> None:
         ui, inputs, settings = self.ui, self.context.inputs, self.context.settings
+        if not self.context.busy and self._tried not in (None, (inputs, settings)):
+            self._tried = None
+            self.status.say("")  # It was about other choices.
         byFactor = settings.time_step is None and settings.output_times is None
         ui.framesSpinBox.enabled = byFactor
         if ui.framesSpinBox.value != settings.factor - 1:
@@ -47,6 +51,9 @@ class RunSection(Section):
         reasons = (section.missing() for section in self._choices)
         return next(filter(None, reasons), None) or dynScene.missingInput(self.context.inputs, self.context.settings)
 
+    def forget(self) -> None:
+        self._tried = None
+
     def _chooseFrameCount(self) -> None:
         self.context.changeSettings(factor=self.ui.framesSpinBox.value + 1)
 
@@ -54,7 +61,8 @@ class RunSection(Section):
         if self.context.drawnOn == "frameOnShow":
             # The bones stay drawn on this frame, wherever the user scrolls to later.
             self.context.drawnOn = "frameNumber"
-        self.run(self.status, self.context.inputs, self.context.settings)
+        self._tried = self.context.inputs, self.context.settings
+        self.run(self.status, *self._tried)
 
     def run(
         self, status: Status, inputs: dynScene.Inputs, settings: Settings, correction: dynScene.Correction | None = None

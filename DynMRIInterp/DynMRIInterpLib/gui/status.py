@@ -13,8 +13,9 @@ from dynmri_interp.errors import InputError
 from .background import Task
 from .controls import showText
 
-_BORDER = "QLabel {{ border-left: 4px solid {color}; padding-left: 4px; }}"
-INFORMATION, WARNING, ERROR = "#808080", "#e08a00", "#d03030"
+# Translucent, so that the text stays readable in the light and the dark theme.
+_TINT = "QLabel {{ background: rgba({color}, 80); border-radius: 3px; padding: 4px; }}"
+INFORMATION, WARNING, ERROR = "140, 160, 180", "240, 160, 0", "230, 50, 50"
 
 
 class Status:
@@ -27,7 +28,7 @@ class Status:
 
     def say(self, text: str, color: str = INFORMATION) -> None:
         self.ui.progressRow.visible = False
-        self.ui.messageLabel.styleSheet = _BORDER.format(color=color)
+        self.ui.messageLabel.styleSheet = _TINT.format(color=color)
         showText(self.ui.messageLabel, text)
         self.holder.visible = bool(text)
 
