@@ -11,12 +11,15 @@ from numpy.typing import DTypeLike
 
 from .errors import InputError
 from .images import Bone, Scan
+from .kernels.threads import thread_count
 from .settings import Settings
 
 MAX_BONES = 30
 MAX_FRAME_VOXELS = 2**30
 MAX_ACQUIRED_FRAMES = 10_000
 MAX_OUTPUT_FRAMES = 100_000
+# Each thread makes a frame of its own, as long as those frames have no more voxels than this together.
+_VOXELS_AT_ONCE = 4_000_000
 
 # Working memory of a run, beside its input: the code that is still to be loaded, then the float copies of a frame.
 _FIXED_WORKING_BYTES = 200_000_000
@@ -99,13 +102,20 @@ def check_run_size(
     require_memory(needed, f"Making {output_frame_count} frames of {size} voxels", remedy)
 
 
+def frames_at_once(scan: Scan, settings: Settings) -> int:
+    """How many frames are made side by side. If it is one, the threads share that frame's blocks."""
+    threads = thread_count(settings.threads)
+    return threads if threads * scan.frames[0].size <= _VOXELS_AT_ONCE else 1
+
+
 def working_memory(scan: Scan, bones: Sequence[Bone], settings: Settings | None = None) -> int:
     """The bytes that a run needs beside its input and its output."""
     mask_voxels = sum(bone.mask.size for bone in bones)
-    is_multi_frame = (settings or Settings()).synthesis == "multi-frame"
+    settings = settings or Settings()
+    voxels = scan.frames[0].size * frames_at_once(scan, settings)
     return (
         _FIXED_WORKING_BYTES
-        + scan.frames[0].size * (_MULTI_FRAME_BYTES_PER_VOXEL if is_multi_frame else _WORKING_BYTES_PER_VOXEL)
+        + voxels * (_MULTI_FRAME_BYTES_PER_VOXEL if settings.synthesis == "multi-frame" else _WORKING_BYTES_PER_VOXEL)
         + mask_voxels * _WORKING_BYTES_PER_MASK_VOXEL
     )
 

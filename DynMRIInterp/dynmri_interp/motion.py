@@ -21,8 +21,8 @@ class Doubt:
 class Motion:
     """`poses` (frame, bone, 4, 4) take each bone from where it was segmented to where it is in each acquired frame.
 
-    `source` is "tracked", "static", "segmented" or "supplied". `quality` (frame, bone) runs from 0 to 1, and is None
-    where nothing was measured. `reference_frame` is the frame that tracking started from, if there was one.
+    `source` is "tracked", "static", "segmented", "corrected" or "supplied". `quality` (frame, bone) runs from 0 to 1,
+    and is None where nothing was measured. `reference_frame` is the frame that tracking started from, if there was one.
     """
 
     poses: np.ndarray

@@ -2,7 +2,8 @@
 
 import numpy as np
 import SimpleITK as sitk
-from measuring import best_seconds, paper_phantom, prepared, show, simpleitk_image
+from measuring import best_seconds, paper_phantom, prepared, show
+from simpleitk_peer import simpleitk_image
 
 FACTOR = 8
 

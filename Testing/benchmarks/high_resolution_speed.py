@@ -4,7 +4,8 @@ import resource
 
 import numpy as np
 import SimpleITK as sitk
-from measuring import best_seconds, show, simpleitk_image
+from measuring import best_seconds, show
+from simpleitk_peer import simpleitk_image
 
 from dynmri_interp import Motion, Settings, Volume, interpolate, make_phantom
 from dynmri_interp.geometry import translation

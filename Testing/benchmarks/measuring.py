@@ -3,7 +3,6 @@
 import time
 
 import numpy as np
-import SimpleITK as sitk
 
 from dynmri_interp import Bone, Motion, Scan, Settings, interpolate, make_phantom
 
@@ -50,12 +49,3 @@ def blocks_scene(shape, bone_count):
         cosine, sine = np.cos(0.02 * share), np.sin(0.02 * share)
         poses[1, number, :2, :2] = [[cosine, -sine], [sine, cosine]]
     return scan, bones, Motion(poses)
-
-
-def simpleitk_image(voxels, ijk_to_ras):
-    """The image with RAS as its world: the peers only resample, so the convention does not matter."""
-    image, spacing = sitk.GetImageFromArray(voxels), np.linalg.norm(ijk_to_ras[:3, :3], axis=0)
-    image.SetSpacing(spacing.tolist())
-    image.SetOrigin(ijk_to_ras[:3, 3].tolist())
-    image.SetDirection((ijk_to_ras[:3, :3] / spacing).ravel().tolist())
-    return image

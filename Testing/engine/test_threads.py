@@ -3,11 +3,37 @@ import threading
 import pytest
 
 from dynmri_interp import Cancelled
-from dynmri_interp.kernels.threads import parallel_map
+from dynmri_interp.kernels.threads import parallel_map, streaming_map
 
 
 def test_results_keep_their_order_even_when_nested():
     assert parallel_map(lambda n: sum(parallel_map(abs, range(n), 2)), range(6), 2) == [0, 0, 1, 3, 6, 10]
+
+
+def test_a_stream_keeps_its_order_and_runs_only_a_little_ahead():
+    started = []
+    stream = streaming_map(lambda n, _: started.append(n) or -n, range(50), 2, lambda: None)
+    assert [next(stream) for _ in range(3)] == [0, -1, -2]
+    assert max(started) <= 5
+    assert list(stream)[-1] == -49
+
+
+def test_a_cancelled_stream_stops_the_work_under_way():
+    stopped = threading.Event()
+
+    def work(_, report):
+        with pytest.raises(Cancelled):
+            for _ in range(3000):
+                report(0)
+                stopped.wait(0.01)
+        stopped.set()
+
+    def cancel():
+        raise Cancelled
+
+    with pytest.raises(Cancelled):
+        list(streaming_map(work, [0], 2, cancel))
+    assert stopped.wait(30)
 
 
 def test_a_cancel_starts_no_further_item():

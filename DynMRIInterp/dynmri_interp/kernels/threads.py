@@ -1,12 +1,15 @@
 """Running independent blocks of work on a pool of threads."""
 
+import collections
 import functools
+import itertools
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from ..errors import Cancelled
 from ..progress import Report, unheard
 
 Item = TypeVar("Item")
@@ -27,16 +30,31 @@ def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix=_WORKER_NAME)
 
 
-def one_ahead(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
-    """`map(work, items)`, with the next item worked on in the pool while the caller uses the last result."""
-    pool = _pool(thread_count(threads), os.getpid())
-    futures = (pool.submit(work, item) for item in items[1:])
-    first = [work(item) for item in items[:1]]
-    ahead = next(futures, None)
-    yield from first
-    while ahead is not None:
-        result, ahead = ahead.result(), next(futures, None)
-        yield result
+def streaming_map(
+    work: Callable[[Item, Report], Result], items: Iterable[Item], threads: int, tick: Callable[[], None]
+) -> Generator[Result, None, None]:
+    """`work(item, report)` for each item, in order, with one item on each thread and one more waiting.
+
+    `tick` is called on the calling thread while it waits. Once the caller stops, `report` raises `Cancelled`.
+    """
+    pool, stopped = _pool(thread_count(threads), os.getpid()), threading.Event()
+
+    def stop_if_asked(_: float) -> None:
+        if stopped.is_set():
+            raise Cancelled
+
+    futures = (pool.submit(work, item, stop_if_asked) for item in items)
+    pending = collections.deque(itertools.islice(futures, thread_count(threads) + 1))
+    try:
+        while pending:
+            while wait([pending[0]], _REPORT_SECONDS).not_done:
+                tick()
+            pending.extend(itertools.islice(futures, 1))
+            yield pending.popleft().result()
+    finally:
+        stopped.set()
+        for future in pending:
+            future.cancel()
 
 
 def parallel_map(
@@ -49,14 +67,21 @@ def parallel_map(
 
     `report` hears the finished share on the calling thread, ten times a second. If it raises, no further item starts.
     """
-    if threading.current_thread().name.startswith(_WORKER_NAME):
-        return [work(item) for item in items]  # Waiting for the pool from inside it could wait for ever.
+    items, results = list(items), []
+    if threading.current_thread().name.startswith(_WORKER_NAME):  # Waiting for the pool from inside it may never end.
+        for item in items:
+            report(len(results) / len(items))
+            results.append(work(item))
+        return results
     pool = _pool(thread_count(threads), os.getpid())
-    futures = [pool.submit(work, item) for item in items]
+    # With a thread for each item and nobody to tell, this thread takes one itself and saves a hand-over.
+    own = 1 if report is unheard and len(items) <= thread_count(threads) else 0
+    futures = [pool.submit(work, item) for item in items[own:]]
     try:
+        results = [work(item) for item in items[:own]]
         while pending := wait(futures, _REPORT_SECONDS).not_done:
             report(1 - len(pending) / len(futures))
-        return [future.result() for future in futures]
+        return results + [future.result() for future in futures]
     finally:
         for future in futures:
             future.cancel()

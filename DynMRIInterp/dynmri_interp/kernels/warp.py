@@ -1,18 +1,21 @@
 """The kernel interface for warping. Points are (3, P) arrays with contiguous rows; matrices are 4×4."""
 
 import importlib
-from typing import NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from ..lie.se3 import series_terms
 
-# The series of (1 − cos θ)/θ² and (θ − sin θ)/θ³ in θ², exact to rounding up to θ = π.
-EXP_SERIES = {
-    np.dtype(real): tuple(tuple(map(real, series_terms(first, count))) for first in (2, 3))
-    for real, count in ((np.float32, 8), (np.float64, 14))
+
+def _series(real: type, count: int, reach: float) -> tuple[Any, tuple]:
+    return real(reach**2), tuple(tuple(map(real, series_terms(first, count))) for first in (2, 3))
+
+
+_EXP_SERIES = {
+    np.dtype(np.float32): (_series(np.float32, 4, 0.7), _series(np.float32, 8, 3.2)),
+    np.dtype(np.float64): (_series(np.float64, 14, 3.2),),
 }
-SERIES_REACH = 3.2**2
 # Spline coefficients have this many extra entries at each end of each axis, so that no tap needs a bounds check.
 SPLINE_PADDING = 2
 # Entries per node of a vector lattice: one SIMD register.
@@ -58,10 +61,19 @@ class WarpKernels(Protocol):
         """(channels, P): linear interpolation in a (k, j, i, LATTICE_CHANNELS) array, constant beyond its edges."""
 
     def refine(self, nodes: np.ndarray, strides: tuple[int, int], rows: int, columns: int) -> np.ndarray:
-        """(plane, rows, columns): linear interpolation of planes whose nodes lie `strides` (j, i) voxels apart."""
+        """(plane, rows, columns): linear interpolation of planes with nodes `strides` (j, i; to 4) voxels apart."""
 
     def blend(self, earlier: np.ndarray, later: np.ndarray, share: float) -> np.ndarray:
         """(P,): two results of `sample_spline` mixed by (1 − share, share). Where one is out of view, the other."""
+
+
+def exp_series(twists: np.ndarray) -> tuple[Any, tuple]:
+    """The shortest series in θ² of (1 − cos θ)/θ² and (θ − sin θ)/θ³ that suit means of these (B, 6) twists.
+
+    Returns the θ² up to which they are exact to rounding, and their coefficients, highest power first.
+    """
+    largest, choices = max(x * x + y * y + z * z for x, y, z, *_ in twists.tolist()), _EXP_SERIES[twists.dtype]
+    return next((choice for choice in choices if largest <= choice[0]), choices[-1])
 
 
 def warp_kernels(backend: str) -> WarpKernels:

@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from . import warp_numpy
 from .jit import helper, kernel
-from .warp import EXP_SERIES, FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SERIES_REACH, SPLINE_PADDING, DistanceTable
+from .warp import FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SPLINE_PADDING, DistanceTable, exp_series
 
 # Not a power of two, so that the rows of a scratch array do not compete for the same cache sets.
 _CHUNK = 240
@@ -86,6 +86,18 @@ def _store_lattice_value(_: Any, flat: Any, offset: Any, steps: Any, fractions: 
     return types.void(flat, types.int64, steps, fractions, out, types.int64), emit
 
 
+@intrinsic
+def _store_ramp(_: Any, start: Any, slope: Any, out: Any, at: Any) -> Any:
+    """Write start + slope · (0, 1, 2, 3) to `out[at : at + 4]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, target = _Lanes(builder, 4), context.make_array(signature.args[2])(context, builder, arguments[2]).data
+        ramp = lanes.multiply_add(lanes.spread(arguments[1]), lanes.type([0, 1, 2, 3]), lanes.spread(arguments[0]))
+        lanes.store(ramp, target, arguments[3])
+
+    return types.void(types.float32, types.float32, out, types.int64), emit
+
+
 @helper
 def _clamped(value: Any, low: Any, high: Any) -> Any:
     # Written so that NaN becomes `low`, and never an index out of bounds.
@@ -99,11 +111,12 @@ def _affine(row: Any, x: Any, y: Any, z: Any) -> Any:
 
 
 @helper
-def _horner(terms: Any, square: Any) -> Any:
-    result = terms[0]
-    for n in range(1, len(terms)):
-        result = result * square + terms[n]
-    return result
+def _polynomial(terms: Any, square: Any) -> Any:
+    # Odd and even powers apart: the loop is bound by its longest chain of dependent steps.
+    odd, even, fourth = terms[0], terms[1], square * square
+    for n in range(2, len(terms), 2):
+        odd, even = odd * fourth + terms[n], even * fourth + terms[n + 1]
+    return odd * square + even
 
 
 @helper
@@ -136,7 +149,7 @@ def _kept_twist(kept: Any, n: Any) -> Any:
 
 
 @kernel
-def _polyrigid(points: Any, weights: Any, twists: Any, series: Any, reach: Any, out: Any, start: int, stop: int) -> int:
+def _polyrigid(points: Any, weights: Any, twists: Any, reach: Any, series: Any, out: Any, start: int, stop: int) -> int:
     """Returns whether a point turns beyond the `reach` of the series. `twists` has at least three rows."""
     others, too_far, has_others = np.zeros(6 * _CHUNK, points.dtype), np.int32(0), len(weights) > 3
     first_twist, second_twist, third_twist = _twist(twists, 0), _twist(twists, 1), _twist(twists, 2)
@@ -161,7 +174,7 @@ def _polyrigid(points: Any, weights: Any, twists: Any, series: Any, reach: Any, 
             ux, uy, uz = vx + wy * z - wz * y, vy + wz * x - wx * z, vz + wx * y - wy * x
             square = wx * wx + wy * wy + wz * wz
             too_far = np.int32(too_far | np.int32(square > reach))
-            once, twice = _horner(series[0], square), _horner(series[1], square)
+            once, twice = _polynomial(series[0], square), _polynomial(series[1], square)
             cx, cy, cz = wy * uz - wz * uy, wz * ux - wx * uz, wx * uy - wy * ux
             out[0, base + n] = x + (ux + once * cx + twice * (wy * cz - wz * cy))
             out[1, base + n] = y + (uy + once * cy + twice * (wz * cx - wx * cz))
@@ -304,18 +317,16 @@ def _sample_spline(flat: Any, shape: Any, to_ijk: Any, points: Any, out: Any) ->
 
 @kernel
 def _refine(nodes: Any, j_stride: int, i_stride: int, out: Any) -> None:
-    columns = u64(nodes.shape[2])
-    low, high = np.empty(nodes.shape[2] * i_stride, f32), np.empty(nodes.shape[2] * i_stride, f32)
+    last, share = nodes.shape[2] - 1, f32(1 / i_stride)
+    low, high = np.empty(last * i_stride + 4, f32), np.empty(last * i_stride + 4, f32)
     for plane in range(len(nodes)):
         for row in range(nodes.shape[1]):
             low, high = high, low
-            for phase in range(i_stride):
-                share, step = f32(phase / i_stride), u64(i_stride)
-                for n in range(columns):
-                    here = nodes[plane, row, n]
-                    high[n * step + u64(phase)] = here + share * (
-                        nodes[plane, row, min(n + u64(1), columns - u64(1))] - here
-                    )
+            # Each ramp overwrites what the one before wrote beyond the stride.
+            for n in range(u64(last)):
+                here = nodes[plane, row, n]
+                _store_ramp(here, share * (nodes[plane, row, n + u64(1)] - here), high, np.int64(n) * i_stride)
+            high[last * i_stride] = nodes[plane, row, last]
             for j in range(max((row - 1) * j_stride + 1, 0), min(row * j_stride + 1, out.shape[1])):
                 back = f32(row - j / j_stride)
                 for n in range(u64(out.shape[2])):
@@ -354,7 +365,7 @@ def polyrigid(
 ) -> None:
     padded = np.zeros((max(len(twists), 3), 6), points.dtype)
     padded[: len(twists)] = twists
-    if _polyrigid(points, weights, padded, EXP_SERIES[points.dtype], points.dtype.type(SERIES_REACH), out, start, stop):
+    if _polyrigid(points, weights, padded, *exp_series(twists), out, start, stop):
         warp_numpy.polyrigid(points, weights, twists, out, start, stop)
 
 

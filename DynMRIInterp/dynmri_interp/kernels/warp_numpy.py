@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..lie.se3 import exp_coefficients
-from .warp import EXP_SERIES, FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SERIES_REACH, SPLINE_PADDING, DistanceTable
+from .warp import FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SPLINE_PADDING, DistanceTable, exp_series
 
 _SPLINE_BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
 
@@ -21,10 +21,7 @@ def _combine(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return np.einsum("ab,bp->ap", matrix, rows)
 
 
-def _series(terms: tuple, square: np.ndarray, largest: float) -> np.ndarray:
-    negligible = np.finfo(square.dtype).eps / 50
-    while len(terms) > 2 and abs(terms[0]) * largest ** (len(terms) - 1) < negligible:
-        terms = terms[1:]
+def _polynomial(terms: tuple, square: np.ndarray) -> np.ndarray:
     result = terms[0] * square
     for term in terms[1:-1]:
         result += term
@@ -39,9 +36,9 @@ def polyrigid(
     points, fused = points[:, start:stop], _combine(twists.T, weights[:, start:stop])
     omega = fused[:3]
     square = np.einsum("ap,ap->p", omega, omega)
-    largest = float(square.max(initial=0))
-    if largest <= SERIES_REACH:
-        second, third = (_series(terms, square, largest) for terms in EXP_SERIES[points.dtype])
+    reach, series = exp_series(twists)
+    if square.max(initial=0) <= reach:
+        second, third = (_polynomial(terms, square) for terms in series)
     else:
         _, second, third = exp_coefficients(np.sqrt(square))
     velocity = _cross(omega, points)

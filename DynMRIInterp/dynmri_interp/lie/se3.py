@@ -50,20 +50,15 @@ def matrix_to_twist(logs: np.ndarray) -> np.ndarray:
     return logs[..., [2, 0, 1, 0, 1, 2], [1, 2, 0, 3, 3, 3]]
 
 
-def _rotation_and_velocity_map(omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    first, second, third = exp_coefficients(np.linalg.norm(omega, axis=-1)[..., None, None])
-    cross = cross_matrix(omega)
-    square = cross @ cross
-    return np.eye(3) + first * cross + second * square, np.eye(3) + second * cross + third * square
-
-
 def exp(twists: np.ndarray) -> np.ndarray:
     """(..., 6) twists to (..., 4, 4) rigid transforms."""
     twists = np.asarray(twists, dtype=float)
-    rotation, velocity_map = _rotation_and_velocity_map(twists[..., :3])
+    first, second, third = exp_coefficients(np.linalg.norm(twists[..., :3], axis=-1)[..., None, None])
+    cross = cross_matrix(twists[..., :3])
+    square = cross @ cross
     transforms = np.zeros((*twists.shape[:-1], 4, 4))
-    transforms[..., :3, :3] = rotation
-    transforms[..., :3, 3:] = velocity_map @ twists[..., 3:, None]
+    transforms[..., :3, :3] = np.eye(3) + first * cross + second * square
+    transforms[..., :3, 3:] = (np.eye(3) + second * cross + third * square) @ twists[..., 3:, None]
     transforms[..., 3, 3] = 1
     return transforms
 
@@ -88,7 +83,11 @@ def log(transforms: np.ndarray) -> np.ndarray:
     """(..., 4, 4) rigid transforms to their principal (..., 6) twists."""
     transforms = np.asarray(transforms, dtype=float)
     omega = rotation_vector(transforms[..., :3, :3])
-    velocity = np.linalg.solve(_rotation_and_velocity_map(omega)[1], transforms[..., :3, 3:])
+    cross, shift = cross_matrix(omega), transforms[..., :3, 3:]
+    # (1 − (θ/2) cot(θ/2))/θ². Its rounding error is cancelled by the θ² of the term that it scales.
+    half = np.maximum(np.sqrt((omega * omega).sum(axis=-1)) / 2, 1e-100)[..., None, None]
+    turned = cross @ shift
+    velocity = shift - turned / 2 + (1 - half / np.tan(half)) / (4 * half * half) * (cross @ turned)
     return np.concatenate([omega, velocity[..., 0]], axis=-1)
 
 

@@ -16,7 +16,7 @@ from ..polyrigid.rounding import store
 from ..polyrigid.soft_tissue import Correction, Gap, Neighbourhood, SoftTissue
 from ..polyrigid.spline import spline_coefficients
 from ..polyrigid.trajectory import Trajectory
-from ..progress import Report
+from ..progress import Report, unheard
 from .timeline import Timeline
 
 Sampler = Callable[[np.ndarray], list[np.ndarray]]
@@ -60,7 +60,7 @@ class FrameMaker:
         self._frame_poses = self.ras_to_local @ motion.poses
         self._doubtful_frames = {doubt.frame for doubt in motion.doubts}
         self._to_ijk = self.grid.ras_to_ijk
-        self._spline = functools.lru_cache(max(2, SOURCE_COUNTS[settings.synthesis]))(
+        self._spline = functools.lru_cache(SOURCE_COUNTS[settings.synthesis] + 1)(
             lambda frame: spline_coefficients(scan.frames[frame], model.kernels, settings.threads)
         )
         self.tissue = SoftTissue(model, self.grid, self._gaps()) if settings.soft_tissue else None
@@ -94,14 +94,13 @@ class FrameMaker:
         splines, sample = [self._spline(frame) for frame in moment.frames], self.model.kernels.sample_spline
         return lambda sources: [sample(splines[n], self._to_ijk, source) for n, source in enumerate(sources)]
 
-    def plan(self, time: float) -> Callable[[Report], np.ndarray]:
-        """Do the part of a frame's work that one thread does alone, and return the rest of it."""
+    def frame(self, time: float, report: Report = unheard) -> np.ndarray:
         knot, share = self.timeline.locate(time)
         if not share:
-            return lambda _: self.scan.frames[self.timeline.frame_of_knot[knot]].copy()
+            return self.scan.frames[self.timeline.frame_of_knot[knot]].copy()
         moment = self.moment(time, SOURCE_COUNTS[self.model.settings.synthesis])
         make = self._from_many_frames if self.model.settings.synthesis == "multi-frame" else self._from_neighbours
-        return functools.partial(make, moment, self.sampler(moment))
+        return make(moment, self.sampler(moment), report)
 
     def _from_neighbours(self, moment: Moment, sample: Sampler, report: Report) -> np.ndarray:
         frame, blend = np.empty(self.grid.shape, self.scan.frames.dtype), self.model.kernels.blend

@@ -1,6 +1,6 @@
 """The result of a run."""
 
-import functools
+import contextlib
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,10 +9,11 @@ from ..errors import InputError
 from ..geometry import Grid
 from ..images import Bone, Scan, Volume
 from ..kernels.backends import resolve_backend
-from ..kernels.threads import one_ahead
+from ..kernels.threads import streaming_map
+from ..limits import frames_at_once
 from ..motion import Motion
 from ..polyrigid.deformation import PolyrigidModel
-from ..progress import Progress, portion, silent, unheard
+from ..progress import Progress, silent
 from ..settings import Settings
 from . import checks
 from .folds import check_folds, fold_warnings, jacobian_map
@@ -67,16 +68,26 @@ class Interpolation:
 
     def frames(self, *, progress: Progress | None = None) -> Iterator[np.ndarray]:
         """The frames at `times`, one at a time, in the scan's voxel type."""
-        progress = progress or silent
-        for number, make in enumerate(one_ahead(self._maker.plan, self.times.tolist(), self.settings.threads)):
-            report = functools.partial(portion(progress, _MAKING, number, len(self.times)), _MAKING)
-            report(0)
-            yield make(report)
-        progress(_MAKING, 1)
+        progress, count = progress or silent, len(self.times)
+        progress(_MAKING, 0)
+        done = 0
+
+        def report(share: float = 0) -> None:
+            progress(_MAKING, (done + share) / count)
+
+        if frames_at_once(self.scan, self.settings) > 1:
+            frames = streaming_map(self._maker.frame, self.times, self.settings.threads, report)
+        else:
+            frames = (self._maker.frame(time, report) for time in self.times)
+        with contextlib.closing(frames):
+            for frame in frames:
+                yield frame
+                done += 1
+                report()
 
     def frame_at(self, time: float) -> np.ndarray:
         """One frame, in the scan's voxel type. At an acquired time it is a copy of the acquired frame."""
-        return self._maker.plan(time)(unheard)
+        return self._maker.frame(time)
 
     @property
     def high_resolution_grid(self) -> Grid:

@@ -10,11 +10,11 @@ from ..kernels.threads import parallel_map, thread_count
 from ..kernels.warp import warp_kernels
 from ..lie import se3
 from ..lie.exponentials import exp_map
-from ..lie.logarithms import checked_transforms, log_map
+from ..lie.logarithms import log_map
 from ..settings import Settings
 from .weights import checked_points
 
-_POINTS_PER_BLOCK = 32_768
+_POINTS_PER_BLOCK = 65_536
 _MATRICES_PER_BLOCK = 8192
 # Transforms this close to rigid count as rigid: the difference is lost in the rounding of points of that type.
 _RIGID_UP_TO = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-13}
@@ -98,8 +98,8 @@ def polyrigid_flow(
 
 
 def _checked_transforms(transforms: np.ndarray) -> np.ndarray:
-    array = checked_transforms(transforms).astype(float)
-    if array.ndim != 3 or not len(array):
+    array = np.asarray(transforms, dtype=float)
+    if array.ndim != 3 or array.shape[1:] != (4, 4) or not len(array):
         raise InputError(f"The transforms have shape {array.shape}. Give them as (B, 4, 4).")
     return array
 
@@ -114,4 +114,5 @@ def _checked_weights(weights: np.ndarray, transforms: np.ndarray, points: np.nda
 def _are_rigid(transforms: np.ndarray, tolerance: float) -> bool:
     rotations = transforms[:, :3, :3]
     deviation = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max()
-    return bool(deviation < tolerance and (np.linalg.det(rotations) > 0).all())
+    is_sound = np.isfinite(transforms).all() and np.abs(transforms[:, 3] - (0, 0, 0, 1)).max() < tolerance
+    return bool(is_sound and deviation < tolerance and np.linalg.det(rotations).min() > 0)

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,14 @@ class Neighbourhood:
     gap: int
     before: int | None
     after: int | None
+
+
+class _View(NamedTuple):
+    """One frame's poses, where the tissue of the nodes lies in it, and how far that is from each bone."""
+
+    poses: np.ndarray
+    points: np.ndarray
+    distances: np.ndarray
 
 
 class Correction:
@@ -94,13 +103,13 @@ class SoftTissue:
         # Carried to the output time with the bones, each frame's view of a node is off by an amount that changes
         # smoothly with the frame's offset and vanishes with it. So interpolate the views at offset zero.
         places = np.zeros_like(self._nodes)
-        for weight, (frame_poses, points) in zip(lagrange_weights(offsets), path, strict=True):
-            places += weight * self._carried(points, frame_poses, poses)
+        for weight, view in zip(lagrange_weights(offsets), path, strict=True):
+            places += weight * Deformation(self._model, view.poses, poses[None]).sources(view.points, view.distances)[0]
         sources = deformation.sources(places, deformation.distances(places))
         moved, origins = self._lattice(places - self._nodes), self._nodes
         for _ in range(_INVERSION_ROUNDS):
             origins = self._nodes - moved(origins)
-        shifts = [self._lattice(points - source)(origins) for source, (_, points) in zip(sources, path, strict=False)]
+        shifts = [self._lattice(view.points - source)(origins) for source, view in zip(sources, path, strict=False)]
         return Correction(_STRENGTHS[self._weakenings[around.gap]] * np.concatenate(shifts), self._grid, self._model)
 
     def _lattice(self, values: np.ndarray) -> Lattice:
@@ -139,11 +148,11 @@ class SoftTissue:
         step = self._at_end(index, 1 - end, middles) - self._at_end(index, end, middles)
         return gap.end_poses[1 - end], points + step
 
-    def _follow(self, around: Neighbourhood) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each frame of the neighbourhood, the poses and the places of the tissue at the nodes."""
+    def _follow(self, around: Neighbourhood) -> list[_View]:
         path = [(self._gaps[around.gap].end_poses[end], self._at_end(around.gap, end, self._nodes)) for end in (0, 1)]
         if around.before is not None:
             path.append(self._across(around.before, 1, path[0][1]))
         if around.after is not None:
             path.append(self._across(around.after, 0, path[1][1]))
-        return path
+        field = self._model.field
+        return [_View(poses, points, field.distances(field.lookup(poses), points)) for poses, points in path]
