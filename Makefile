@@ -24,6 +24,8 @@ lint: .venv/.lint
 acceptance: .venv/.test
 	.venv/bin/python -B $(ACCEPTANCE) --command .venv/bin/dynmri-interp -- --backend numba
 	.venv/bin/python -B $(ACCEPTANCE) --command .venv/bin/dynmri-interp -- --backend numpy
+	.venv/bin/python -B $(ACCEPTANCE) --command .venv/bin/dynmri-interp --level goal knee6 ankle ankle-static spine \
+		-- --synthesis multi-frame
 
 benchmark: .venv-bench/.ready
 	.venv-bench/bin/python Testing/benchmarks/run_all.py

@@ -7,6 +7,7 @@ from measuring import PAPER_SHAPE, best_seconds, show
 from scipy.spatial.transform import RigidTransform
 
 from dynmri_interp import log_map, polyrigid_points
+from dynmri_interp.kernels.threads import parallel_map
 
 COUNT = int(np.prod(PAPER_SHAPE))
 # The two matrix peers take microseconds a point whatever the count, so a part of the grid is timed and scaled up.
@@ -17,11 +18,16 @@ def main():
     random = np.random.default_rng(0)
     points = random.uniform(-100, 100, (3, COUNT)).astype(np.float32)
     weights = np.ascontiguousarray(random.dirichlet(np.ones(3), COUNT).T, np.float32)
+    sums = np.empty_like(points)
     twists = random.normal(size=(3, 6)) * [0.1, 0.1, 0.1, 5, 5, 5]
     transforms = RigidTransform.from_exp_coords(twists).as_matrix()
 
     def by_scipy():
         return RigidTransform.from_exp_coords(weights.T @ twists).apply(points.T)
+
+    def add_half(start):
+        half = np.s_[:, start : start + COUNT // 2]
+        np.add(points[half], weights[half], out=sums[half])
 
     def fused_logs():
         return np.einsum("bp,bij->pij", weights[:, :PART], log_map(transforms).astype(np.float32))
@@ -33,11 +39,13 @@ def main():
     np.testing.assert_allclose(polyrigid_points(points, weights, transforms), by_scipy().T, atol=1e-3)
     numba = best_seconds(lambda: polyrigid_points(points, weights, transforms, backend="numba"), 200)
     copy = best_seconds(points.copy, 200)
+    traffic = best_seconds(lambda: parallel_map(add_half, (0, COUNT // 2), 2), 200)
     plain = best_seconds(lambda: polyrigid_points(points, weights, transforms, backend="numpy"), 20)
     scipy = best_seconds(by_scipy, 3)
     print("polyrigid_points, float32, 352×352×6, 3 bones")
     show("ours", 1e3 * numba, "ms")
     show("faster than SciPy's RigidTransform", scipy / numba, at_least=1000)
+    show("the bound: just adding the two inputs on two threads, against SciPy", scipy / traffic)
     show("the time of copying the output", numba / copy, at_most=3)
     show("without numba, faster than SciPy's RigidTransform", scipy / plain, at_least=50)
     show("faster than numpy.linalg.eig", best_seconds(by_eig, 2) * COUNT / PART / numba)

@@ -67,7 +67,8 @@ def parallel_map(
 
     `report` hears the finished share on the calling thread, ten times a second. If it raises, no further item starts.
     """
-    items, results = list(items), []
+    items = list(items)
+    results: list[Result] = []
     if threading.current_thread().name.startswith(_WORKER_NAME):  # Waiting for the pool from inside it may never end.
         for item in items:
             report(len(results) / len(items))

@@ -16,6 +16,8 @@ _EXP_SERIES = {
     np.dtype(np.float32): (_series(np.float32, 4, 0.7), _series(np.float32, 8, 3.2)),
     np.dtype(np.float64): (_series(np.float64, 14, 3.2),),
 }
+# `polyrigid` works in runs of this many points. Ranges that start at its multiples give the same bits as one range.
+FUSION_CHUNK = 768
 # Spline coefficients have this many extra entries at each end of each axis, so that no tap needs a bounds check.
 SPLINE_PADDING = 2
 # Entries per node of a vector lattice: one SIMD register.

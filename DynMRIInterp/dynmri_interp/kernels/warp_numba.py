@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from . import warp_numpy
 from .jit import helper, kernel
-from .warp import FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SPLINE_PADDING, DistanceTable, exp_series
+from .warp import FADE_VOXELS, FUSION_CHUNK, LAST_RESORT, LATTICE_CHANNELS, SPLINE_PADDING, DistanceTable, exp_series
 
 # Not a power of two, so that the rows of a scratch array do not compete for the same cache sets.
 _CHUNK = 240
@@ -137,7 +137,7 @@ def _sum(a: Any, b: Any) -> Any:
 
 @helper
 def _kept_twist(kept: Any, n: Any) -> Any:
-    row = u64(_CHUNK)
+    row = u64(FUSION_CHUNK)
     return (
         kept[n],
         kept[n + row],
@@ -149,18 +149,21 @@ def _kept_twist(kept: Any, n: Any) -> Any:
 
 
 @kernel
-def _polyrigid(points: Any, weights: Any, twists: Any, reach: Any, series: Any, out: Any, start: int, stop: int) -> int:
+def _polyrigid(
+    points: Any, weights: Any, twists: Any, reach: Any, series: Any, out: Any, start: int, stop: int
+) -> bool:
     """Returns whether a point turns beyond the `reach` of the series. `twists` has at least three rows."""
-    others, too_far, has_others = np.zeros(6 * _CHUNK, points.dtype), np.int32(0), len(weights) > 3
+    others, has_others = np.zeros(6 * FUSION_CHUNK, points.dtype), len(weights) > 3
+    # One running maximum would make the compiler unroll the loop, and run out of registers.
+    largest = np.zeros(FUSION_CHUNK, points.dtype)
     first_twist, second_twist, third_twist = _twist(twists, 0), _twist(twists, 1), _twist(twists, 2)
     second, third = min(1, len(weights) - 1), min(2, len(weights) - 1)
-    # Three bones are fused in registers. Only further ones go through memory, and so need chunks.
-    chunk = _CHUNK if has_others else max(stop - start, 1)
-    for first in range(start, stop, chunk):
-        count, base = u64(min(chunk, stop - first)), u64(first)
+    for first in range(start, stop, FUSION_CHUNK):
+        count, base = u64(min(FUSION_CHUNK, stop - first)), u64(first)
+        # Three bones are fused in registers. Only further ones go through memory.
         for bone in range(3, len(weights)):
             for part in range(6):
-                factor, row = twists[bone, part], u64(part * _CHUNK)
+                factor, row = twists[bone, part], u64(part * FUSION_CHUNK)
                 for n in range(count):
                     term = factor * weights[bone, base + n]
                     others[row + n] = term if bone == 3 else term + others[row + n]
@@ -173,13 +176,16 @@ def _polyrigid(points: Any, weights: Any, twists: Any, reach: Any, series: Any, 
             x, y, z = points[0, base + n], points[1, base + n], points[2, base + n]
             ux, uy, uz = vx + wy * z - wz * y, vy + wz * x - wx * z, vz + wx * y - wy * x
             square = wx * wx + wy * wy + wz * wz
-            too_far = np.int32(too_far | np.int32(square > reach))
+            largest[n] = square if square > largest[n] else largest[n]
             once, twice = _polynomial(series[0], square), _polynomial(series[1], square)
             cx, cy, cz = wy * uz - wz * uy, wz * ux - wx * uz, wx * uy - wy * ux
             out[0, base + n] = x + (ux + once * cx + twice * (wy * cz - wz * cy))
             out[1, base + n] = y + (uy + once * cy + twice * (wz * cx - wx * cz))
             out[2, base + n] = z + (uz + once * cz + twice * (wx * cy - wy * cx))
-    return int(too_far)
+    for square in largest:  # noqa: SIM110 (numba compiles no generator)
+        if square > reach:
+            return True
+    return False
 
 
 @helper

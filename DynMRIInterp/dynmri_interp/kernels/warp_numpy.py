@@ -5,7 +5,8 @@ import numpy as np
 from ..lie.se3 import exp_coefficients
 from .warp import FADE_VOXELS, LAST_RESORT, LATTICE_CHANNELS, SPLINE_PADDING, DistanceTable, exp_series
 
-_SPLINE_BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]], np.float32) / 6
+# The 64 taps of this many points stay in the cache, and two threads seldom wait for each other.
+_SPLINE_CHUNK = 20_000
 
 
 def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -69,11 +70,6 @@ def _cells(indices: np.ndarray, shape: tuple[int, ...]) -> tuple[np.ndarray, np.
     return (k * shape[1] + j) * shape[2] + i, indices - whole
 
 
-def _runs(array: np.ndarray, length: int) -> np.ndarray:
-    """Each run of `length` float32 entries as one item, so that a single gather fetches all of it."""
-    return np.ndarray((array.size - length + 1,), f"V{4 * length}", array.data, strides=(4,))
-
-
 def _trilinear(corners: list[np.ndarray], fractions: np.ndarray) -> np.ndarray:
     """Blend eight corner values, listed with i running fastest."""
     for fraction in fractions:
@@ -115,38 +111,39 @@ def solve_spline(lines: np.ndarray, factors: np.ndarray, start: int, stop: int) 
 
 
 def sample_spline(coefficients: np.ndarray, to_ijk: np.ndarray, points: np.ndarray) -> np.ndarray:
-    shape = coefficients.shape
-    indices = _moved(to_ijk, points)
+    shape, flat = coefficients.shape, coefficients.reshape(-1)
     last = _column(shape[::-1]) - 2 * SPLINE_PADDING - 1
-    result = np.empty((2, points.shape[1]), np.float32)
-    np.maximum(-indices, indices - last).max(axis=0, initial=0, out=result[1])
-    offsets, fractions = _cells(np.clip(indices, -0.5, last + 0.5) + (SPLINE_PADDING - 1), shape)
-    squares = fractions * fractions
-    powers = np.stack([np.ones_like(fractions), fractions, squares, squares * fractions], axis=1)
-    i_weights, j_weights, k_weights = (_combine(_SPLINE_BASIS, axis_powers) for axis_powers in powers)
-    runs = _runs(coefficients, 4)
-    j_weights = np.repeat(j_weights, 4, axis=1)
-    total = np.zeros(4 * len(offsets), np.float32)
-    for k in range(4):
-        taps = [runs[(k * shape[1] + j) * shape[2] :][offsets].view(np.float32) for j in range(4)]
-        plane = taps[0] * j_weights[0]
-        for tap, weight in zip(taps[1:], j_weights[1:], strict=True):
-            tap *= weight
-            plane += tap
-        plane *= np.repeat(k_weights[k], 4)
-        total += plane
-    np.einsum("pa,ap->p", total.reshape(-1, 4), i_weights, out=result[0])
+    steps = [(k * shape[1] + j) * shape[2] + i for k, j, i in np.ndindex(4, 4, 4)]
+    result, taps = np.empty((2, points.shape[1]), np.float32), np.empty((4, 4, 4, _SPLINE_CHUNK), np.float32)
+    for start in range(0, points.shape[1], _SPLINE_CHUNK):
+        values, beyond = result[:, start : start + _SPLINE_CHUNK]
+        indices = _moved(to_ijk, points[:, start : start + _SPLINE_CHUNK])
+        np.maximum(-indices, indices - last).max(axis=0, initial=0, out=beyond)
+        offsets, fractions = _cells(np.clip(indices, -0.5, last + 0.5) + (SPLINE_PADDING - 1), shape)
+        for step, row in zip(steps, taps.reshape(64, -1), strict=True):
+            flat[step:].take(offsets, out=row[: len(values)], mode="wrap")  # The default mode writes through a buffer.
+        sums = taps[..., : len(values)]
+        for weights in _spline_weights(fractions):
+            sums = np.einsum("...tp,tp->...p", sums, weights)
+        values[:] = sums
     return result
 
 
+def _spline_weights(fractions: np.ndarray) -> np.ndarray:
+    """(axis, tap, P)."""
+    rests = 1 - fractions
+    squares, rest_squares = fractions * fractions, rests * rests
+    inner = 2 / 3 + squares * (fractions / 2 - 1), 2 / 3 + rest_squares * (rests / 2 - 1)
+    return np.stack([rest_squares * rests / 6, *inner, squares * fractions / 6], axis=1)
+
+
 def sample_lattice(lattice: np.ndarray, to_ijk: np.ndarray, points: np.ndarray, channels: int) -> np.ndarray:
-    shape = lattice.shape[:3]
+    shape, flat = lattice.shape[:3], lattice.reshape(-1)
     last = np.maximum(_column(shape[::-1]) - 1.001, 0)
     offsets, fractions = _cells(np.clip(_moved(to_ijk, points), 0, last), shape)
-    nodes = lattice.reshape(-1, LATTICE_CHANNELS)
-    corners = [nodes[step:].take(offsets, axis=0).reshape(-1) for step in _corner_steps(shape)]
-    blended = _trilinear(corners, np.repeat(fractions, LATTICE_CHANNELS, axis=1))
-    return np.ascontiguousarray(blended.reshape(-1, LATTICE_CHANNELS).T[:channels])
+    offsets *= LATTICE_CHANNELS
+    steps = LATTICE_CHANNELS * np.array(_corner_steps(shape))
+    return np.array([_trilinear([flat[step:].take(offsets) for step in steps + n], fractions) for n in range(channels)])
 
 
 def refine(nodes: np.ndarray, strides: tuple[int, int], rows: int, columns: int) -> np.ndarray:

@@ -66,17 +66,17 @@ def exp(twists: np.ndarray) -> np.ndarray:
 def rotation_vector(rotations: np.ndarray) -> np.ndarray:
     """The (..., 3) rotation vectors, at most π long, of (..., 3, 3) rotations."""
     # Each row of this symmetric matrix is a multiple of the quaternion; the largest is accurate at every angle.
-    trace = np.trace(rotations, axis1=-2, axis2=-1)
-    transposed = np.swapaxes(rotations, -1, -2)
+    trace = rotations.trace(axis1=-2, axis2=-1)
+    transposed = rotations.swapaxes(-1, -2)
     products = np.empty((*rotations.shape[:-2], 4, 4))
     products[..., :3, :3] = rotations + transposed + (1 - trace)[..., None, None] * np.eye(3)
     products[..., 3, :3] = products[..., :3, 3] = (rotations - transposed)[..., [2, 0, 1], [1, 2, 0]]
     products[..., 3, 3] = 1 + trace
-    largest = np.argmax(np.diagonal(products, axis1=-2, axis2=-1), axis=-1)
-    quaternion = np.take_along_axis(products, largest[..., None, None], axis=-2)[..., 0, :]
-    quaternion *= np.where(quaternion[..., 3:] < 0, -1, 1) / np.linalg.norm(quaternion, axis=-1, keepdims=True)
-    half_angle = np.arctan2(np.linalg.norm(quaternion[..., :3], axis=-1, keepdims=True), quaternion[..., 3:])
-    return 2 * quaternion[..., :3] / np.sinc(half_angle / np.pi)
+    largest = products.diagonal(axis1=-2, axis2=-1).argmax(axis=-1)
+    quaternion = (products @ np.eye(4)[largest][..., None])[..., 0]
+    axis, cosine = quaternion[..., :3], quaternion[..., 3:]
+    sine = np.maximum(np.sqrt((axis * axis).sum(axis=-1, keepdims=True)), 1e-100)
+    return axis * np.copysign(2 * np.arctan2(sine, np.abs(cosine)) / sine, cosine)
 
 
 def log(transforms: np.ndarray) -> np.ndarray:

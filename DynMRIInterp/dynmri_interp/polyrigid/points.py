@@ -1,5 +1,6 @@
 """Polyrigid and polyaffine fusion of transforms, applied to points."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,14 +8,14 @@ import numpy as np
 from ..errors import InputError
 from ..kernels.backends import resolve_backend
 from ..kernels.threads import parallel_map, thread_count
-from ..kernels.warp import warp_kernels
+from ..kernels.warp import FUSION_CHUNK, warp_kernels
 from ..lie import se3
 from ..lie.exponentials import exp_map
 from ..lie.logarithms import log_map
 from ..settings import Settings
 from .weights import checked_points
 
-_POINTS_PER_BLOCK = 65_536
+_POINTS_PER_BLOCK = 125 * FUSION_CHUNK
 _MATRICES_PER_BLOCK = 8192
 # Transforms this close to rigid count as rigid: the difference is lost in the rounding of points of that type.
 _RIGID_UP_TO = {np.dtype(np.float32): 2e-6, np.dtype(np.float64): 1e-13}
@@ -43,7 +44,8 @@ def polyrigid_points(
         backend = resolve_backend(backend)
         kernel, twists = warp_kernels(backend).polyrigid, (t * se3.log(transforms)).astype(points.dtype)
         # The compiled kernel blocks by itself, and is so fast that handing over more tasks would show.
-        step = max(_POINTS_PER_BLOCK, -(-count // thread_count(threads) // 960) * 960 if backend == "numba" else 0)
+        share = math.ceil(count / thread_count(threads) / FUSION_CHUNK) * FUSION_CHUNK
+        step = max(_POINTS_PER_BLOCK, share if backend == "numba" else 0)
 
         def work(start: int) -> None:
             kernel(points, weights, twists, result, start, min(start + step, count))
