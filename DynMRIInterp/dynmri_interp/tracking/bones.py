@@ -23,6 +23,7 @@ from .verdicts import Finding, as_motion, exact
 _STAGE = "Tracking bones"
 _STATIC_STAGE = "Aligning the static scan"
 _BETTER_OUTLINE = 1.15
+_CLEAR_OUTLINE = 0.2
 _LEAST_OUTLINE_VOXELS = 200
 _MOVED_MM = 1.0
 
@@ -72,6 +73,11 @@ def track_bones(
         for bone in misplaced:
             doubt = f"it seems to have been drawn on frame {frame}, which would put it wrong in every frame"
             findings[bone][reference] = replace(findings[bone][reference], doubt=doubt)
+    elif static is None and not _follow_edges(trails):
+        warnings.append(
+            f"The bones' outlines follow no clear edge in frame {reference}, so they may not lie on the bones. "
+            "Check them there. If they were drawn on another scan, give that as the static scan."
+        )
     return as_motion(findings, "tracked" if static is None else "static", reference, warnings)
 
 
@@ -85,6 +91,12 @@ def _from_drawing(trail: Trail, placed: Finding, reference: int) -> dict[int, Fi
         for frame, found in trail.findings.items()
     }
     return {**findings, reference: placed}
+
+
+def _follow_edges(trails: Sequence[Trail]) -> bool:
+    """Soft tissue tracks about as well as bone, so the quality does not show a mask that lies beside its bone."""
+    templates = [trail.appearance.fine for trail in trails]
+    return bool(np.median([template.outline.fit(template.values)[1] for template in templates]) >= _CLEAR_OUTLINE)
 
 
 def _other_frame_drawn_on(trails: Sequence[Trail], reference: int) -> tuple[int, list[int]] | None:

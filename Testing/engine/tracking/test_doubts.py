@@ -82,6 +82,13 @@ def test_twins_are_doubted():
     assert "another place" in motion.doubts[0].reason
 
 
+def test_masks_that_lie_beside_their_bones_get_a_warning():
+    phantom = small_phantom(frame_count=2)
+    beside = [Bone(bone.name, bone.mask, translation([0, -12, 9]) @ bone.ijk_to_ras) for bone in phantom.bones]
+    assert "follow no clear edge in frame 0" in track_bones(phantom.scan, beside).warnings[-1]
+    assert not track_bones(phantom.scan, phantom.bones).warnings
+
+
 def test_bones_drawn_on_another_frame_are_noticed():
     phantom = small_phantom()
     poses = phantom.poses_at(phantom.scan.times[2])[0]
