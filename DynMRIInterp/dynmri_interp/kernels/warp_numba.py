@@ -67,6 +67,38 @@ def _store_spline_row(_: Any, flat: Any, offset: Any, steps: Any, weights: Any, 
 
 
 @intrinsic
+def _prefetch(_: Any, flat: Any, offset: Any) -> Any:
+    """Ask for the cache line of `flat[offset]`. This never faults, whatever the offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data, flag = context.make_array(signature.args[0])(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), ir.IntType(8).as_pointer())
+        call_type = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [address.type], call_type)
+        builder.call(prefetch, [address, flag(0), flag(3), flag(1)])
+
+    return types.void(flat, types.int64), emit
+
+
+@intrinsic
+def _store_cell_corners(_: Any, flat: Any, offset: Any, steps: Any, fraction: Any, out: Any, at: Any) -> Any:
+    """Blend the 2×2×2 values that start at `offset` along k, into `out[at : at + 4]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs, lanes = _Lanes(builder, 2), _Lanes(builder, 4)
+        data, target = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 4))
+        row, plane = (builder.extract_value(arguments[2], axis) for axis in range(2))
+        joined = ir.VectorType(ir.IntType(32), 4)([0, 1, 2, 3])
+        near, far = (
+            builder.shuffle_vector(pairs.load(data, start), pairs.load(data, start, row), joined)
+            for start in (arguments[1], builder.add(arguments[1], plane))
+        )
+        lanes.store(lanes.multiply_add(builder.fsub(far, near), lanes.spread(arguments[3]), near), target, arguments[5])
+
+    return types.void(flat, types.int64, steps, types.float32, out, types.int64), emit
+
+
+@intrinsic
 def _store_lattice_value(_: Any, flat: Any, offset: Any, steps: Any, fractions: Any, out: Any, at: Any) -> Any:
     """Write the linear blend of the eight nodes that start at `offset` to `out[at : at + LATTICE_CHANNELS]`."""
 
@@ -231,17 +263,11 @@ def _indices(matrix: Any, points: Any, column: Any) -> Any:
     return _affine(matrix[0], x, y, z), _affine(matrix[1], x, y, z), _affine(matrix[2], x, y, z)
 
 
-@helper
-def _bilinear(flat: Any, at: Any, row: Any, i: Any, j: Any) -> Any:
-    near = flat[at] + i * (flat[at + u64(1)] - flat[at])
-    return near + j * (flat[at + row] + i * (flat[at + row + u64(1)] - flat[at + row]) - near)
-
-
 @kernel
 def _distances(flat: Any, shape: Any, spacing: Any, outer: Any, to_box: Any, points: Any, out: Any) -> None:
     matrix, i_mm, j_mm, k_mm = _in_registers(to_box), f32(spacing[0]), f32(spacing[1]), f32(spacing[2])
     offsets, fractions = np.empty(_CHUNK, np.uint32), np.empty(3 * _CHUNK, np.float32)
-    row, plane = u64(shape[2]), u64(shape[1] * shape[2])
+    corners, steps = np.empty(4 * _CHUNK, f32), (shape[2], shape[1] * shape[2])
     for first in range(0, len(out), _CHUNK):
         count, base = u64(min(_CHUNK, len(out) - first)), u64(first)
         for n in range(count):
@@ -253,10 +279,12 @@ def _distances(flat: Any, shape: Any, spacing: Any, outer: Any, to_box: Any, poi
             x, y, z = beyond_i * i_mm, beyond_j * j_mm, beyond_k * k_mm
             out[base + n] = np.sqrt(x * x + y * y + z * z)
         for n in range(count):
-            i, j, k = _kept_fractions(fractions, n)
-            near = _bilinear(flat, u64(offsets[n]), row, i, j)
-            excess = near + k * (_bilinear(flat, u64(offsets[n]) + plane, row, i, j) - near)
-            out[base + n] = max(out[base + n] + excess, f32(0))
+            _store_cell_corners(flat, offsets[n], steps, _kept_fractions(fractions, n)[2], corners, 4 * np.int64(n))
+        for n in range(count):
+            (i, j, _), at = _kept_fractions(fractions, n), u64(4) * n
+            near = corners[at] + i * (corners[at + u64(1)] - corners[at])
+            far = corners[at + u64(2)] + i * (corners[at + u64(3)] - corners[at + u64(2)])
+            out[base + n] = max(out[base + n] + near + j * (far - near), f32(0))
 
 
 @kernel
@@ -302,7 +330,7 @@ def _sample_spline(flat: Any, shape: Any, to_ijk: Any, points: Any, out: Any) ->
     offsets, weights, rows = np.empty(_CHUNK, np.uint32), np.empty(12 * _CHUNK, f32), np.empty(4 * _CHUNK, f32)
     margin, shift, half, matrix = 2 * SPLINE_PADDING + 1, f32(SPLINE_PADDING - 1), f32(0.5), _in_registers(to_ijk)
     last_i, last_j, last_k = f32(shape[2] - margin), f32(shape[1] - margin), f32(shape[0] - margin)
-    j_part, k_part = u64(4 * _CHUNK), u64(8 * _CHUNK)
+    j_part, k_part, steps = u64(4 * _CHUNK), u64(8 * _CHUNK), (shape[2], shape[1] * shape[2])
     for first in range(0, out.shape[1], _CHUNK):
         count, base = u64(min(_CHUNK, out.shape[1] - first)), u64(first)
         for n in range(count):
@@ -314,8 +342,10 @@ def _sample_spline(flat: Any, shape: Any, to_ijk: Any, points: Any, out: Any) ->
             _keep_spline_weights(j, weights, n + j_part)
             _keep_spline_weights(k, weights, n + k_part)
         for n in range(count):
+            # Later rows of points mostly need the rows beyond these four, in the same four planes.
+            _prefetch(flat, np.int64(offsets[n]) + 5 * steps[0] + np.int64(n & u64(3)) * steps[1])
             across = _kept_spline_weights(weights, n + j_part) + _kept_spline_weights(weights, n + k_part)
-            _store_spline_row(flat, offsets[n], (shape[2], shape[1] * shape[2]), across, rows, 4 * np.int64(n))
+            _store_spline_row(flat, offsets[n], steps, across, rows, 4 * np.int64(n))
         for n in range(count):
             (a, b, c, d), at = _kept_spline_weights(weights, n), u64(4) * n
             out[0, base + n] = a * rows[at] + b * rows[at + u64(1)] + c * rows[at + u64(2)] + d * rows[at + u64(3)]

@@ -15,16 +15,26 @@ def spline_coefficients(voxels: np.ndarray, kernels: WarpKernels, threads: int) 
     """
     padding = SPLINE_PADDING
     coefficients = np.zeros([count + 2 * padding for count in voxels.shape], np.float32)
-    coefficients[padding:-padding, padding:-padding, padding:-padding] = voxels
-    if voxels.dtype.kind == "f":
-        for plane in coefficients:
-            plane[~np.isfinite(plane)] = 0
+    _copy_finite(voxels, coefficients[padding:-padding, padding:-padding, padding:-padding], threads)
     for axis, count in enumerate(coefficients.shape):
         lines = coefficients.reshape(int(np.prod(coefficients.shape[:axis])), count, -1)
         _solve(lines, kernels, threads)
         _extend(lines[:, padding - 1 :: -1], lines[:, padding:-padding])
         _extend(lines[:, -padding:], lines[:, -padding - 1 : padding - 1 : -1])
     return coefficients
+
+
+def _copy_finite(voxels: np.ndarray, out: np.ndarray, threads: int) -> None:
+    # On threads, because first touching the memory of a large volume takes longer than solving for it.
+    step = max(1, _VOXELS_PER_TASK // voxels[0].size)
+
+    def copy(start: int) -> None:
+        slab = out[start : start + step]
+        slab[...] = voxels[start : start + step]
+        if voxels.dtype.kind == "f":
+            slab[~np.isfinite(slab)] = 0
+
+    parallel_map(copy, range(0, len(voxels), step), threads)
 
 
 def _solve(lines: np.ndarray, kernels: WarpKernels, threads: int) -> None:
