@@ -3,7 +3,7 @@ PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 ACCEPTANCE ?= ../shared/acceptance.py
 
-.PHONY: demo test test-slicer510 lint acceptance benchmark reproduce system-packages
+.PHONY: demo test test-slicer510 test-oldest-numba lint acceptance benchmark reproduce system-packages
 
 demo: .venv/.product
 	.venv/bin/dynmri-interp demo --out build/demo --overwrite
@@ -14,6 +14,11 @@ test: .venv/.test system-packages
 # The engine on what Slicer 5.10 ships, without numba.
 test-slicer510: .venv-slicer510/.ready
 	.venv-slicer510/bin/python -m pytest -n auto --dist loadfile Testing/engine
+
+# The kernels emit LLVM instructions, through an interface that changes between numba's releases.
+test-oldest-numba: .venv-numba060/.ready
+	.venv-numba060/bin/python -m pytest -n auto --dist loadfile Testing/engine/polyrigid
+	.venv-numba060/bin/dynmri-interp demo --out build/demo-numba060 --overwrite
 
 lint: .venv/.lint
 	.venv/bin/ruff check .
@@ -49,6 +54,12 @@ system-packages:
 	$(PYTHON) -m venv .venv-slicer510
 	.venv-slicer510/bin/python $(PIP) --requirement Testing/requirements-slicer510.txt
 	.venv-slicer510/bin/python $(PIP) --no-deps --editable .
+	touch $@
+
+.venv-numba060/.ready: pyproject.toml Testing/requirements-slicer510.txt
+	$(PYTHON) -m venv .venv-numba060
+	.venv-numba060/bin/python $(PIP) --requirement Testing/requirements-slicer510.txt "numba==0.60.*"
+	.venv-numba060/bin/python $(PIP) --no-deps --editable .
 	touch $@
 
 .venv-bench/.ready: pyproject.toml

@@ -30,7 +30,7 @@ class _Lanes:
     def load(self, data: Any, *offsets: Any) -> Any:
         for offset in offsets:
             data = self.builder.gep(data, [offset])
-        return self.builder.load(self.builder.bitcast(data, self.type.as_pointer()), align=4, typ=self.type)
+        return self.builder.load(self.builder.bitcast(data, self.type.as_pointer()), align=4)
 
     def spread(self, scalar: Any) -> Any:
         vector = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
