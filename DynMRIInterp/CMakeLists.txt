@@ -5,45 +5,51 @@ set(MODULE_PYTHON_SCRIPTS
   DynMRIInterpLib/__init__.py
   DynMRIInterpLib/commandLine.py
   DynMRIInterpLib/gui/__init__.py
-  DynMRIInterpLib/gui/accelerator.py
-  DynMRIInterpLib/gui/analysis.py
-  DynMRIInterpLib/gui/background.py
-  DynMRIInterpLib/gui/beforeAndAfter.py
-  DynMRIInterpLib/gui/boneEditor.py
-  DynMRIInterpLib/gui/boneLoading.py
-  DynMRIInterpLib/gui/choices.py
-  DynMRIInterpLib/gui/cohort.py
+  DynMRIInterpLib/gui/base/__init__.py
+  DynMRIInterpLib/gui/base/background.py
+  DynMRIInterpLib/gui/base/choices.py
+  DynMRIInterpLib/gui/base/controls.py
+  DynMRIInterpLib/gui/base/dialogs.py
+  DynMRIInterpLib/gui/base/forms.py
+  DynMRIInterpLib/gui/base/heightKeeper.py
+  DynMRIInterpLib/gui/base/section.py
+  DynMRIInterpLib/gui/base/status.py
   DynMRIInterpLib/gui/compiler.py
-  DynMRIInterpLib/gui/controls.py
-  DynMRIInterpLib/gui/correction.py
-  DynMRIInterpLib/gui/dialogs.py
-  DynMRIInterpLib/gui/doubts.py
-  DynMRIInterpLib/gui/drawing.py
-  DynMRIInterpLib/gui/earlyFrames.py
-  DynMRIInterpLib/gui/exports.py
   DynMRIInterpLib/gui/followers.py
-  DynMRIInterpLib/gui/heightKeeper.py
-  DynMRIInterpLib/gui/inputs.py
-  DynMRIInterpLib/gui/layoutDescriptions.py
-  DynMRIInterpLib/gui/layouts.py
-  DynMRIInterpLib/gui/loading.py
+  DynMRIInterpLib/gui/inputs/__init__.py
+  DynMRIInterpLib/gui/inputs/boneEditor.py
+  DynMRIInterpLib/gui/inputs/boneLoading.py
+  DynMRIInterpLib/gui/inputs/drawing.py
+  DynMRIInterpLib/gui/inputs/motionSource.py
+  DynMRIInterpLib/gui/inputs/options.py
+  DynMRIInterpLib/gui/inputs/scanLoading.py
+  DynMRIInterpLib/gui/inputs/selection.py
   DynMRIInterpLib/gui/measures/__init__.py
   DynMRIInterpLib/gui/measures/jointMotion.py
   DynMRIInterpLib/gui/measures/jointSpace.py
   DynMRIInterpLib/gui/measures/landmarks.py
   DynMRIInterpLib/gui/measures/page.py
   DynMRIInterpLib/gui/measures/section.py
-  DynMRIInterpLib/gui/motionSource.py
-  DynMRIInterpLib/gui/options.py
-  DynMRIInterpLib/gui/outlines.py
   DynMRIInterpLib/gui/panel.py
-  DynMRIInterpLib/gui/results.py
-  DynMRIInterpLib/gui/running.py
-  DynMRIInterpLib/gui/section.py
+  DynMRIInterpLib/gui/results/__init__.py
+  DynMRIInterpLib/gui/results/analysis.py
+  DynMRIInterpLib/gui/results/correction.py
+  DynMRIInterpLib/gui/results/doubts.py
+  DynMRIInterpLib/gui/results/exports.py
+  DynMRIInterpLib/gui/results/playback.py
+  DynMRIInterpLib/gui/run/__init__.py
+  DynMRIInterpLib/gui/run/accelerator.py
+  DynMRIInterpLib/gui/run/apply.py
+  DynMRIInterpLib/gui/run/cohort.py
+  DynMRIInterpLib/gui/run/earlyFrames.py
   DynMRIInterpLib/gui/selfTest.py
-  DynMRIInterpLib/gui/sliceLabels.py
   DynMRIInterpLib/gui/startup.py
-  DynMRIInterpLib/gui/status.py
+  DynMRIInterpLib/gui/views/__init__.py
+  DynMRIInterpLib/gui/views/beforeAndAfter.py
+  DynMRIInterpLib/gui/views/layoutDescriptions.py
+  DynMRIInterpLib/gui/views/layouts.py
+  DynMRIInterpLib/gui/views/outlines.py
+  DynMRIInterpLib/gui/views/sliceLabels.py
   DynMRIInterpLib/scene/__init__.py
   DynMRIInterpLib/scene/drawing.py
   DynMRIInterpLib/scene/exports/__init__.py

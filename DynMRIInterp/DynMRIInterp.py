@@ -13,8 +13,8 @@ from slicer.ScriptedLoadableModule import (
 )
 
 import DynMRIInterpLib
-from DynMRIInterpLib.gui.layoutDescriptions import registerLayouts
 from DynMRIInterpLib.gui.startup import PhantomReader, Startup
+from DynMRIInterpLib.gui.views.layoutDescriptions import registerLayouts
 
 
 class DynMRIInterp(ScriptedLoadableModule):
@@ -53,7 +53,7 @@ class DynMRIInterpWidget(ScriptedLoadableModuleWidget):
         # A module that is added to a running Slicer hears no startupCompleted.
         slicer.modules.DynMRIInterpInstance.startup.run()
         self.logic = DynMRIInterpLogic()
-        self.panel = Panel(self.logic, self.resourcePath)
+        self.panel = Panel(self.logic)
         self.layout.addWidget(self.panel.widget)
 
     def enter(self) -> None:

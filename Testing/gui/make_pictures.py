@@ -69,7 +69,7 @@ def captioned(picture, captions):
 
 def animation(host, result):
     """On the left each acquired frame is held until the next; on the right all frames play."""
-    from DynMRIInterpLib.gui.sliceLabels import ACQUIRED_COLOR, ESTIMATE_COLOR  # It needs the host.
+    from DynMRIInterpLib.gui.views.sliceLabels import ACQUIRED_COLOR, ESTIMATE_COLOR  # It needs the host.
 
     size, pages = (260, 260), []
     for item, acquired in enumerate(result.acquired):

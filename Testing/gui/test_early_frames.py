@@ -124,7 +124,7 @@ def test_a_deleted_map_stays_deleted_and_the_frames_take_the_result_along(ready)
 )
 def test_numba_is_offered_only_where_a_wheel_fits(monkeypatch, system, machine, numpy, fits):
     with Host() as host:
-        monkeypatch.setattr("DynMRIInterpLib.gui.accelerator.hasNumba", lambda: False)
+        monkeypatch.setattr("DynMRIInterpLib.gui.run.accelerator.hasNumba", lambda: False)
         monkeypatch.setattr("platform.system", lambda: system)
         monkeypatch.setattr("platform.machine", lambda: machine)
         monkeypatch.setattr(np, "__version__", numpy)

@@ -92,7 +92,7 @@ def test_numba_is_not_offered_where_it_is_present(host):
 def without_numba(monkeypatch, phantom):
     with Host() as host:
         host.installed = False
-        monkeypatch.setattr("DynMRIInterpLib.gui.accelerator.hasNumba", lambda: host.installed)
+        monkeypatch.setattr("DynMRIInterpLib.gui.run.accelerator.hasNumba", lambda: host.installed)
         dynScene.addPhantom(host.scene, phantom)
         yield host.open_module()
 

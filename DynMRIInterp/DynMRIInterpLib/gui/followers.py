@@ -6,9 +6,9 @@ import slicer
 import vtk
 
 from ..scene.mrml.nodes import nodesOf
-from .boneEditor import EditorBanner
-from .outlines import Outlines
-from .sliceLabels import SliceLabels
+from .inputs.boneEditor import EditorBanner
+from .views.outlines import Outlines
+from .views.sliceLabels import SliceLabels
 
 
 class ViewFollowers:

@@ -11,31 +11,32 @@ from slicer.i18n import tr as _
 from dynmri_interp.errors import InputError
 
 from ..scene.mrml.nodes import nodesOf
-from .accelerator import AcceleratorSection
-from .analysis import AnalysisSection
-from .cohort import CohortSection
-from .controls import showText
-from .correction import CorrectionSection
-from .doubts import DoubtsSection
-from .drawing import DrawingSection
-from .exports import ExportsSection
-from .heightKeeper import HeightKeeper
-from .inputs import InputsSection
-from .loading import LoadingSection
+from .base.controls import showText
+from .base.forms import loadForm
+from .base.heightKeeper import HeightKeeper
+from .base.section import Context
+from .inputs.drawing import DrawingSection
+from .inputs.motionSource import MotionSourceSection
+from .inputs.options import OptionsSection
+from .inputs.scanLoading import LoadingSection
+from .inputs.selection import InputsSection
 from .measures import MeasuresSection
-from .motionSource import MotionSourceSection
-from .options import OptionsSection
-from .results import ResultSection
-from .running import RunSection
-from .section import Context
+from .results.analysis import AnalysisSection
+from .results.correction import CorrectionSection
+from .results.doubts import DoubtsSection
+from .results.exports import ExportsSection
+from .results.playback import ResultSection
+from .run.accelerator import AcceleratorSection
+from .run.apply import RunSection
+from .run.cohort import CohortSection
 
 _SEGMENT_EVENTS = ("SegmentAdded", "SegmentRemoved", "SegmentModified", "SourceRepresentationModified")
 
 
 class Panel:
-    def __init__(self, logic: Any, resourcePath: Callable[[str], str]) -> None:
-        self.widget = slicer.util.loadUI(resourcePath("UI/DynMRIInterp.ui"))
-        self.context = context = Context(self.widget, logic, resourcePath("UI/Status.ui"))
+    def __init__(self, logic: Any) -> None:
+        self.widget = loadForm("DynMRIInterp")
+        self.context = context = Context(self.widget, logic)
         self.ui = context.ui
         choices = [InputsSection(context), MotionSourceSection(context), OptionsSection(context)]
         run = RunSection(context, choices)
@@ -47,11 +48,11 @@ class Panel:
             AcceleratorSection(context),
             ResultSection(context),
             DoubtsSection(context),
-            ExportsSection(context, resourcePath("UI/Exports.ui")),
+            ExportsSection(context),
             CorrectionSection(context, run),
-            MeasuresSection(context, resourcePath("UI/Measures.ui")),
+            MeasuresSection(context),
             AnalysisSection(context),
-            CohortSection(context, resourcePath("UI/Cohort.ui")),
+            CohortSection(context),
         ]
 
         self._heightKeeper = HeightKeeper(self.widget)

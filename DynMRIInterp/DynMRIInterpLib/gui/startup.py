@@ -118,7 +118,7 @@ def _generateSampleData(_source: Any) -> list[Any]:
     import dynmri_interp
 
     from .. import scene as dynScene
-    from .choices import Choices
+    from .base.choices import Choices
 
     choices = Choices(lambda: dynScene.parameterNode(slicer.mrmlScene))
     with slicer.util.WaitCursor():

@@ -12,8 +12,8 @@ from ...scene.measures.requests import KINEMATICS, Request, jointMotionRequest
 from ...scene.measures.stored import measured
 from ...scene.mrml.nodes import Node, isOutput
 from ...scene.results.result import Result
-from ..controls import fillChoice, offerNodes, setVisible, showText
-from ..section import Section
+from ..base.controls import fillChoice, offerNodes, setVisible, showText
+from ..base.section import Section
 from .page import Page, bonePair, isPlacing, startPlacing, stopPlacing
 
 # The entries of "Axes" and of "Side", in the order of the .ui file.

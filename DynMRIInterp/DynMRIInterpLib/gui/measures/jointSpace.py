@@ -6,7 +6,7 @@ from dynmri_interp.files.text import is_number
 from ...scene.measures.placing import MeasureChoices
 from ...scene.measures.requests import JOINT_SPACE, Request, jointSpaceRequest
 from ...scene.results.result import Result
-from ..section import Section
+from ..base.section import Section
 from .page import Page, bonePair
 
 

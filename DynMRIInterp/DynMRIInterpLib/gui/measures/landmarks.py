@@ -15,8 +15,8 @@ from ...scene.measures.requests import LANDMARKS, MARKUPS, Request, landmarksReq
 from ...scene.measures.shapes import displayOf
 from ...scene.mrml.nodes import Node, isInScene, isOutput, nodesOf, removeNodes, unusedName
 from ...scene.results.result import Result
-from ..controls import showText
-from ..section import Section
+from ..base.controls import showText
+from ..base.section import Section
 from .page import Page, isPlacing, startPlacing, stopPlacing
 
 _MOST_ROWS = 6

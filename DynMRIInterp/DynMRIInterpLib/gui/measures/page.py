@@ -12,7 +12,7 @@ from ...scene.measures.requests import Request
 from ...scene.mrml.nodes import Node
 from ...scene.mrml.views import isBackground, setBackground
 from ...scene.results.result import Result
-from ..section import Section
+from ..base.section import Section
 
 
 class Page(ABC):

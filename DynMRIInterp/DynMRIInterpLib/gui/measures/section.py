@@ -24,9 +24,10 @@ from ...scene.measures.placing import MeasureChoices
 from ...scene.measures.plots import plotChart, plotted
 from ...scene.measures.stored import Measured, measured
 from ...scene.results.result import Result
-from ..controls import breakable, fillChoice, setVisible, showText
-from ..layouts import showBesideViews
-from ..section import Context, Section
+from ..base.controls import breakable, fillChoice, setVisible, showText
+from ..base.forms import mountForm
+from ..base.section import Context, Section
+from ..views.layouts import showBesideViews
 from .jointMotion import JointMotionPage
 from .jointSpace import JointSpacePage
 from .landmarks import LandmarksPage
@@ -34,10 +35,8 @@ from .page import Page, boneLabels, bonePair
 
 
 class MeasuresSection(Section):
-    def __init__(self, context: Context, uiFile: str) -> None:
-        widget = slicer.util.loadUI(uiFile)
-        context.ui.measuresHolder.layout().addWidget(widget)
-        ui = slicer.util.childWidgetVariables(widget)
+    def __init__(self, context: Context) -> None:
+        ui = mountForm("Measures", context.ui.measuresHolder)
         super().__init__(context, context.addStatus(ui.measuresStatus))
         self.ui = ui
         self._motion = JointMotionPage(self)

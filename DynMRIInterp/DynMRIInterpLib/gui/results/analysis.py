@@ -12,13 +12,13 @@ import dynmri_interp as dmi
 from dynmri_interp.analysis import Validation
 from dynmri_interp.progress import Progress
 
-from .. import scene as dynScene
-from ..scene.measures.requests import GROUPS, measure
-from ..scene.measures.stored import measured
-from .controls import showText
-from .layouts import showBesideViews
-from .section import Context, Section
-from .status import INFORMATION, WARNING
+from ... import scene as dynScene
+from ...scene.measures.requests import GROUPS, measure
+from ...scene.measures.stored import measured
+from ..base.controls import showText
+from ..base.section import Context, Section
+from ..base.status import INFORMATION, WARNING
+from ..views.layouts import showBesideViews
 
 
 class AnalysisSection(Section):

@@ -11,9 +11,9 @@ from slicer.i18n import tr as _
 
 from dynmri_interp.kernels.backends import resolve_backend
 
-from .compiler import compiler
-from .section import Context, Section
-from .status import WARNING
+from ..base.section import Context, Section
+from ..base.status import WARNING
+from ..compiler import compiler
 
 
 def hasNumba() -> bool:

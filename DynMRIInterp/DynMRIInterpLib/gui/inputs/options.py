@@ -11,8 +11,8 @@ from slicer.i18n import translate
 from dynmri_interp.errors import InputError
 from dynmri_interp.settings import OPTIONS, PRESETS, Option, Settings
 
-from .controls import fillChoice, formatRanges, plainLabel, tooltip
-from .section import Context, Section
+from ..base.controls import fillChoice, formatRanges, plainLabel, tooltip
+from ..base.section import Context, Section
 
 # These have their own place in the panel.
 _ELSEWHERE = ("factor", "reference_frame", "high_resolution_playback")

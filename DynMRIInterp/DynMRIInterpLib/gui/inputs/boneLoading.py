@@ -17,13 +17,13 @@ from dynmri_interp.files.bones.frames import starting_frame
 from dynmri_interp.images import Bone, Scan
 from dynmri_interp.progress import Progress
 
-from .. import scene as dynScene
-from ..scene.inputs.bonesFromNodes import readBones
-from ..scene.inputs.newInputNodes import addBonesPerFrame, boneModels
-from ..scene.inputs.scanFromNodes import ScanNodes
-from ..scene.mrml.browsers import Moment
-from .section import Context, Section
-from .status import WARNING, Status
+from ... import scene as dynScene
+from ...scene.inputs.bonesFromNodes import readBones
+from ...scene.inputs.newInputNodes import addBonesPerFrame, boneModels
+from ...scene.inputs.scanFromNodes import ScanNodes
+from ...scene.mrml.browsers import Moment
+from ..base.section import Context, Section
+from ..base.status import WARNING, Status
 
 Found = tuple[list[list[Bone]], list[str]]
 """The bones of each frame, and the warnings."""

@@ -2,10 +2,10 @@
 
 import slicer
 
-from .. import scene as dynScene
-from ..scene.mrml.nodes import nodesOf
-from ..scene.mrml.views import AFTER_VIEW, BEFORE_VIEW, fitSliceView, gridOf, planeNormal
-from ..scene.results.acquiredFrames import acquiredFramesOf, addAcquiredFrames, removeAcquiredFrames
+from ... import scene as dynScene
+from ...scene.mrml.nodes import nodesOf
+from ...scene.mrml.views import AFTER_VIEW, BEFORE_VIEW, fitSliceView, gridOf, planeNormal
+from ...scene.results.acquiredFrames import acquiredFramesOf, addAcquiredFrames, removeAcquiredFrames
 from .layoutDescriptions import BEFORE_AND_AFTER, SLICE_VIEWS
 from .layouts import currentLayout, setLayout
 

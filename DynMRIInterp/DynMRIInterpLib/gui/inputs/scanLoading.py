@@ -15,17 +15,17 @@ from dynmri_interp.errors import InputError
 from dynmri_interp.images import Scan
 from dynmri_interp.progress import Progress
 
-from .. import scene as dynScene
-from ..scene.inputs.scanFromNodes import ScanNodes
-from ..scene.mrml.nodes import Node
+from ... import scene as dynScene
+from ...scene.inputs.scanFromNodes import ScanNodes
+from ...scene.mrml.nodes import Node
+from ..base.choices import showScan
+from ..base.controls import fillChoice, setVisible
+from ..base.forms import mountForm
+from ..base.section import Context, Section
+from ..base.status import WARNING
 from .boneLoading import BoneLoading
-from .choices import showScan
-from .controls import fillChoice, setVisible
-from .section import Context, Section
-from .status import WARNING
 
 _SUFFIXES = (".seq.nrrd", ".seq.nhdr", ".seq.mrb", *files.IMAGE_SUFFIXES, ".dcm", ".ima")
-_UI_FILE = Path(__file__).parents[2] / "Resources" / "UI" / "Loading.ui"
 _INTERVAL = re.compile(r"([0-9]+(?:[.,][0-9]*)?|[.,][0-9]+) *(s|ms|)")
 
 
@@ -38,9 +38,7 @@ class LoadingSection(Section):
         self._series: list[str] = []
         self._needsInterval = False
         self._shownInterval: float | None = None
-        widget = slicer.util.loadUI(str(_UI_FILE))
-        self.ui.loadingHolder.layout().addWidget(widget)
-        self.own = slicer.util.childWidgetVariables(widget)
+        self.own = mountForm("Loading", self.ui.loadingHolder)
         self._bones = BoneLoading(context, self.status, self.own)
         self.ui.loadFileButton.connect("clicked()", self.slot(self._askForFiles))
         self.ui.loadFolderButton.connect("clicked()", self.slot(self._askForFolder))

@@ -9,18 +9,18 @@ from slicer.i18n import tr as _
 
 from dynmri_interp.errors import InputError
 
-from .. import scene as dynScene
-from ..scene.inputs.scanFromNodes import findScan
-from ..scene.mrml.browsers import findBrowsed
-from ..scene.mrml.nodes import Node, isA, nodesOf
-from ..scene.mrml.views import isBackground, setBackground
-from ..scene.parameters import MODULE_NAME
-from ..scene.results.newResultNodes import shownNodeOf
-from .choices import Choices
-from .controls import plainLabel
-from .layouts import hasOnlyImages, showLarge
-from .outlines import resultsOnShow, showOutlines
-from .status import INFORMATION, WARNING
+from ... import scene as dynScene
+from ...scene.inputs.scanFromNodes import findScan
+from ...scene.mrml.browsers import findBrowsed
+from ...scene.mrml.nodes import Node, isA, nodesOf
+from ...scene.mrml.views import isBackground, setBackground
+from ...scene.parameters import MODULE_NAME
+from ...scene.results.newResultNodes import shownNodeOf
+from ..base.choices import Choices
+from ..base.controls import plainLabel
+from ..base.status import INFORMATION, WARNING
+from ..views.layouts import hasOnlyImages, showLarge
+from ..views.outlines import resultsOnShow, showOutlines
 
 EDITOR = "SegmentEditor"
 

@@ -9,11 +9,11 @@ import slicer
 
 from dynmri_interp.errors import InputError
 
-from .. import scene as dynScene
-from ..scene.measures.measuring import showMeasures
-from ..scene.mrml.nodes import isA
-from ..scene.mrml.views import isBackground, layersOnShow, volumesIn
-from ..scene.results.newResultNodes import shownNodeOf
+from ... import scene as dynScene
+from ...scene.measures.measuring import showMeasures
+from ...scene.mrml.nodes import isA
+from ...scene.mrml.views import isBackground, layersOnShow, volumesIn
+from ...scene.results.newResultNodes import shownNodeOf
 
 
 def resultsOnShow() -> set[dynScene.Result]:

@@ -3,8 +3,8 @@
 import qt
 import slicer
 
-from ..scene.mrml.nodes import Node, hasVoxels, nodesOf
-from ..scene.mrml.views import fitSliceView, gridOf, layersOnShow, planeNormal, showVolume, volumesIn
+from ...scene.mrml.nodes import Node, hasVoxels, nodesOf
+from ...scene.mrml.views import fitSliceView, gridOf, layersOnShow, planeNormal, showVolume, volumesIn
 from . import layoutDescriptions as layouts
 
 _NESTED_SPLITTERS = 3

@@ -8,15 +8,15 @@ import slicer
 
 from dynmri_interp.settings import Settings
 
-from .. import scene as dynScene
-from ..scene.mrml.browsers import findBrowsed
-from ..scene.mrml.nodes import Node
-from ..scene.mrml.views import isBackground, setBackground
-from ..scene.results.newResultNodes import shownNodeOf
-from ..scene.run.layers import PLAYBACK
-from .beforeAndAfter import stopComparing
-from .layouts import currentLayout, hasOnlyImages, layoutFor, showLarge
-from .outlines import resultsOnShow, showOutlines
+from ... import scene as dynScene
+from ...scene.mrml.browsers import findBrowsed
+from ...scene.mrml.nodes import Node
+from ...scene.mrml.views import isBackground, setBackground
+from ...scene.results.newResultNodes import shownNodeOf
+from ...scene.run.layers import PLAYBACK
+from ..views.beforeAndAfter import stopComparing
+from ..views.layouts import currentLayout, hasOnlyImages, layoutFor, showLarge
+from ..views.outlines import resultsOnShow, showOutlines
 
 # The entries of "Drawn on" and of "Bone motion", in the order of the .ui file.
 DRAWN_ON = ("frameOnShow", "frameNumber", "staticScan", "everyFrame")

@@ -10,7 +10,7 @@ import slicer
 
 from dynmri_interp.pipeline.checks import frame_ranges
 
-from ..scene.mrml.nodes import Node, nodesOf
+from ...scene.mrml.nodes import Node, nodesOf
 
 _SOFT_BREAK = "\u200b"
 

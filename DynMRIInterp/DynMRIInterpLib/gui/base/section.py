@@ -24,7 +24,7 @@ class Context(Choices):
     A user's action changes the parameter node; a refresh then makes all widgets show it.
     """
 
-    def __init__(self, widget: Any, logic: Any, statusFile: str) -> None:
+    def __init__(self, widget: Any, logic: Any) -> None:
         super().__init__(logic.getParameterNode)
         self.widget = widget
         self.ui = slicer.util.childWidgetVariables(widget)
@@ -34,7 +34,6 @@ class Context(Choices):
         self.refreshTimer.setSingleShot(True)
         self.runner = TaskRunner(widget)
         self.saveDialog = SaveDialog(widget)
-        self._statusFile = statusFile
         self._statuses: list[Status] = []
         self.runStatus = self._taskStatus = self.addStatus(self.ui.runStatus)
 
@@ -47,7 +46,7 @@ class Context(Choices):
         self.refreshTimer.start()
 
     def addStatus(self, holder: Any) -> Status:
-        status = Status(holder, self._statusFile)
+        status = Status(holder)
         status.ui.cancelButton.connect("clicked()", self.cancel)
         self._statuses.append(status)
         return status

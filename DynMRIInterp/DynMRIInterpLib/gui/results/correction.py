@@ -2,10 +2,10 @@
 
 from slicer.i18n import tr as _
 
-from .. import scene as dynScene
-from .controls import breakable, fillChoice
-from .running import RunSection
-from .section import Context, Section
+from ... import scene as dynScene
+from ..base.controls import breakable, fillChoice
+from ..base.section import Context, Section
+from ..run.apply import RunSection
 
 
 class CorrectionSection(Section):

@@ -6,13 +6,13 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
-from .. import scene as dynScene
-from ..scene.drawing import addEmptyBones, goodFrame
-from ..scene.inputs.scanFromNodes import findScan
-from ..scene.mrml.nodes import hasVoxels
+from ... import scene as dynScene
+from ...scene.drawing import addEmptyBones, goodFrame
+from ...scene.inputs.scanFromNodes import findScan
+from ...scene.mrml.nodes import hasVoxels
+from ..base.section import Context, Section
+from ..views.layouts import showLarge
 from .boneEditor import EDITOR, canEdit, editBones, imageDrawnOn
-from .layouts import showLarge
-from .section import Context, Section
 
 
 class DrawingSection(Section):

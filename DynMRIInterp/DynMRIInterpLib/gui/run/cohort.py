@@ -4,24 +4,22 @@ from pathlib import Path
 from typing import Any
 
 import qt
-import slicer
 from slicer.i18n import tr as _
 
 import dynmri_interp as dmi
 from dynmri_interp.settings import OPTIONS, Settings
 
-from .section import Context, Section
-from .status import INFORMATION, WARNING
+from ..base.forms import mountForm
+from ..base.section import Context, Section
+from ..base.status import INFORMATION, WARNING
 
 # The other settings describe the one scan that is in the panel.
 _SHARED_SETTINGS = ["factor", *(name for name, option in OPTIONS.items() if option.group in ("Method", "Computer"))]
 
 
 class CohortSection(Section):
-    def __init__(self, context: Context, uiFile: str) -> None:
-        widget = slicer.util.loadUI(uiFile)
-        context.ui.batchHolder.layout().addWidget(widget)
-        ui = slicer.util.childWidgetVariables(widget)
+    def __init__(self, context: Context) -> None:
+        ui = mountForm("Cohort", context.ui.batchHolder)
         super().__init__(context, context.addStatus(ui.cohortStatus))
         self.ui = ui
         self._page: Path | None = None

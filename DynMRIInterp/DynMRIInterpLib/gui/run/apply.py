@@ -10,12 +10,12 @@ from slicer.i18n import tr as _
 from dynmri_interp.limits import format_bytes
 from dynmri_interp.settings import OPTIONS, Settings
 
-from .. import scene as dynScene
-from .compiler import compiler
-from .controls import showText
+from ... import scene as dynScene
+from ..base.controls import showText
+from ..base.section import Context, Section
+from ..base.status import Status
+from ..compiler import compiler
 from .earlyFrames import EarlyFrames, Player
-from .section import Context, Section
-from .status import Status
 
 
 class RunSection(Section):

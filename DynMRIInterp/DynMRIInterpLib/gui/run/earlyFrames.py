@@ -7,8 +7,8 @@ from typing import Any
 
 import slicer
 
-from .. import scene as dynScene
-from ..scene.run.layers import drained
+from ... import scene as dynScene
+from ...scene.run.layers import drained
 
 # A run that is nearly over would only make the views flicker. If most frames are there at once, it gets this long.
 _DELAY_SECONDS = 0.5

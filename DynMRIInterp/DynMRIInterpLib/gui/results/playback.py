@@ -3,16 +3,16 @@
 import slicer
 from slicer.i18n import tr as _
 
-from .. import scene as dynScene
-from ..scene.mrml.browsers import findBrowsed
-from ..scene.mrml.nodes import Node, isA
-from ..scene.mrml.views import BEFORE_VIEW, isBackground, layersOnShow, setBackground, volumesIn
-from .beforeAndAfter import isComparing, startComparing
-from .controls import fillChoice, offerNodes, setVisible, showText
-from .layouts import currentLayout
-from .outlines import resultsOnShow
-from .section import Context, Section
-from .sliceLabels import ACQUIRED_COLOR, ESTIMATE_COLOR, FrameLabel, imageTitle, labelFor
+from ... import scene as dynScene
+from ...scene.mrml.browsers import findBrowsed
+from ...scene.mrml.nodes import Node, isA
+from ...scene.mrml.views import BEFORE_VIEW, isBackground, layersOnShow, setBackground, volumesIn
+from ..base.controls import fillChoice, offerNodes, setVisible, showText
+from ..base.section import Context, Section
+from ..views.beforeAndAfter import isComparing, startComparing
+from ..views.layouts import currentLayout
+from ..views.outlines import resultsOnShow
+from ..views.sliceLabels import ACQUIRED_COLOR, ESTIMATE_COLOR, FrameLabel, imageTitle, labelFor
 
 _BADGE = "QLabel {{ background: rgb{color}; color: white; border-radius: 3px; padding: 4px; }}"
 _OTHER_IMAGE_COLOR = (100, 100, 100)

@@ -9,13 +9,13 @@ from slicer.i18n import tr as _
 
 from dynmri_interp.files import POSE_FORMATS
 
-from .. import scene as dynScene
-from ..scene.mrml.browsers import holds
-from ..scene.mrml.nodes import Node, isInScene
-from .choices import MOTION_FROM
-from .controls import breakable, fillChoice, offerNodes, plainLabel, setVisible, showText, tooltip
-from .inputs import tickedSegments
-from .section import Context, Section
+from ... import scene as dynScene
+from ...scene.mrml.browsers import holds
+from ...scene.mrml.nodes import Node, isInScene
+from ..base.choices import MOTION_FROM
+from ..base.controls import breakable, fillChoice, offerNodes, plainLabel, setVisible, showText, tooltip
+from ..base.section import Context, Section
+from .selection import tickedSegments
 
 _FILES_NAMED = 2
 

@@ -8,10 +8,10 @@ from slicer.i18n import tr as _
 
 from dynmri_interp.errors import InputError
 
-from .. import scene as dynScene
-from ..scene.mrml.nodes import Node, isInScene
-from ..scene.mrml.views import volumesIn
-from ..scene.results.acquiredFrames import acquiredFramesOf
+from ... import scene as dynScene
+from ...scene.mrml.nodes import Node, isInScene
+from ...scene.mrml.views import volumesIn
+from ...scene.results.acquiredFrames import acquiredFramesOf
 
 ACQUIRED_COLOR, ESTIMATE_COLOR = (39, 113, 63), (168, 85, 0)
 

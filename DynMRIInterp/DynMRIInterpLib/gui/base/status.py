@@ -5,13 +5,13 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
-import slicer
 from slicer.i18n import tr as _
 
 from dynmri_interp.errors import InputError
 
 from .background import Task
 from .controls import showText
+from .forms import mountForm
 
 # Translucent, so that the text stays readable in the light and the dark theme.
 _TINT = "QLabel {{ background: rgba({color}, 80); border-radius: 3px; padding: 4px; }}"
@@ -19,11 +19,8 @@ INFORMATION, WARNING, ERROR = "140, 160, 180", "240, 160, 0", "230, 50, 50"
 
 
 class Status:
-    def __init__(self, holder: Any, uiFile: str) -> None:
-        widget = slicer.util.loadUI(uiFile)
-        holder.layout().addWidget(widget)
-        self.holder = holder
-        self.ui = slicer.util.childWidgetVariables(widget)
+    def __init__(self, holder: Any) -> None:
+        self.holder, self.ui = holder, mountForm("Status", holder)
         self.say("")
 
     def say(self, text: str, color: str = INFORMATION) -> None:

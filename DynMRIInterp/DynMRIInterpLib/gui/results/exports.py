@@ -3,22 +3,20 @@
 from pathlib import Path
 
 import qt
-import slicer
 from slicer.i18n import tr as _
 
 from dynmri_interp.files.held_files import unused_path
 
-from ..scene.exports import saving
-from ..scene.exports.hold import heldBone, holdBone
-from .controls import fillChoice
-from .section import Context, Section
+from ...scene.exports import saving
+from ...scene.exports.hold import heldBone, holdBone
+from ..base.controls import fillChoice
+from ..base.forms import mountForm
+from ..base.section import Context, Section
 
 
 class ExportsSection(Section):
-    def __init__(self, context: Context, uiFile: str) -> None:
-        widget = slicer.util.loadUI(uiFile)
-        context.ui.exportsHolder.layout().addWidget(widget)
-        ui = slicer.util.childWidgetVariables(widget)
+    def __init__(self, context: Context) -> None:
+        ui = mountForm("Exports", context.ui.exportsHolder)
         super().__init__(context, context.addStatus(ui.exportsStatus))
         self.ui = ui
         self._boneNames: list[str] = []

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from slicer.i18n import tr as _
 
-from .. import scene as dynScene
-from .controls import formatRanges, setVisible, showText, tooltip
-from .section import Context, Section
+from ... import scene as dynScene
+from ..base.controls import formatRanges, setVisible, showText, tooltip
+from ..base.section import Context, Section
 
 _MOST_REASONS_IN_TOOLTIP = 8
 

@@ -4,11 +4,11 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
-from .. import scene as dynScene
-from ..scene.mrml.nodes import Node, isA, nodesOf
-from .choices import DRAWN_ON, showScan
-from .controls import formatRanges, offerNodes, setVisible, showText, tooltip
-from .section import Context, Section
+from ... import scene as dynScene
+from ...scene.mrml.nodes import Node, isA, nodesOf
+from ..base.choices import DRAWN_ON, showScan
+from ..base.controls import formatRanges, offerNodes, setVisible, showText, tooltip
+from ..base.section import Context, Section
 
 _ROWS_IN_SIGHT = 6
 

@@ -1,0 +1,1 @@
+"""What every section builds on: the choices, the one running task, and ways to show text."""

@@ -1,0 +1,1 @@
+"""The sections that choose what a run starts from."""

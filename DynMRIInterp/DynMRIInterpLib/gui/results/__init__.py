@@ -1,0 +1,1 @@
+"""The sections that play, check, correct and export a result."""
