@@ -46,7 +46,7 @@ def test_the_manual_has_valid_examples_and_every_flag(command):
     manual = "".join((DOCS / f"{page}.md").read_text("utf-8") for page in ("command-line", "cohorts", "exports"))
     examples = re.findall(r"^dynmri-interp (.*)$", manual.replace("\\\n", ""), re.MULTILINE)
     assert {build_parser().parse_args(shlex.split(example)).command for example in examples} == {
-        "run", "demo", "validate", "batch"
+        "run", "demo", "validate", "batch", "compile"
     }  # fmt: skip
     flags = {flag for name in ("run", "batch") for flag in re.findall(r"^  (--[a-z-]+)", command(name, "-h").out, re.M)}
     assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()

@@ -1,6 +1,5 @@
 """Playing the first frames while the rest are made, deleting a result, and the offer of numba."""
 
-import sys
 import threading
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 import slicer
 from PyQt5 import QtWidgets
 
-from dynmri_interp import Interpolation, Settings
+from dynmri_interp import Interpolation
 from DynMRIInterpLib import scene as dynScene
 from standin_host import Host
 from support import mrml
@@ -129,28 +128,3 @@ def test_numba_is_offered_only_where_a_wheel_fits(monkeypatch, system, machine, 
         monkeypatch.setattr("platform.machine", lambda: machine)
         monkeypatch.setattr(np, "__version__", numpy)
         assert host.open_module().shows("acceleratorButton") == fits
-
-
-def test_runs_take_numpy_while_another_process_compiles_which_it_does_once(ready, monkeypatch, tmp_path):
-    pytest.importorskip("numba")
-    from DynMRIInterpLib.gui import compiler as module
-
-    waiting = "import os, sys, time\nwhile not os.path.exists(sys.argv[2]): time.sleep(0.01)"
-    monkeypatch.setattr(module, "_PROGRAM", waiting)
-    monkeypatch.setattr(module, "_stampFile", lambda _: tmp_path / "compiled")
-    monkeypatch.setattr("shutil.which", lambda _: sys.executable)
-    compiler = module.Compiler()
-
-    def backendFor(asked):
-        job = compiler.withoutWaiting(dynScene.readInputs(ready.inputs, Settings(backend=asked)))
-        assert job.origin.settings.backend == asked
-        return job.settings.backend
-
-    compiler.start()
-    try:
-        assert (backendFor("auto"), backendFor("numba")) == ("numpy", "numba")
-    finally:
-        (tmp_path / "compiled").touch()
-    ready.wait_until(lambda: not compiler.isRunning)
-    compiler.start()
-    assert backendFor("auto") == "auto"

@@ -1,6 +1,5 @@
 """numba's first compilation, in a process of its own: it holds up no run, and no end of Slicer."""
 
-import dataclasses
 import hashlib
 import importlib.util
 import logging
@@ -12,10 +11,6 @@ from pathlib import Path
 
 import slicer
 
-import dynmri_interp
-
-from .. import scene as dynScene
-
 _PROGRAM = """
 import os, pathlib, sys
 if hasattr(os, "nice"):
@@ -26,7 +21,7 @@ warm_up()
 pathlib.Path(sys.argv[2]).touch()
 """
 _ON_WINDOWS = sum(getattr(subprocess, flag, 0) for flag in ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS"))
-_ENGINE = Path(dynmri_interp.__file__).parent
+_ENGINE = Path(__file__).parents[2] / "dynmri_interp"
 
 
 class Compiler:
@@ -46,17 +41,16 @@ class Compiler:
             return
         try:
             if not (stamp := _stampFile(Path(numba.origin))).exists():
-                command = [python, "-c", _PROGRAM, str(_ENGINE.parent), str(stamp)]
-                unused = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-                self._process = subprocess.Popen(command, creationflags=_ON_WINDOWS, **unused)  # type: ignore[call-overload]
+                self._launch([python, "-c", _PROGRAM, str(_ENGINE.parent), str(stamp)])
         except OSError as error:
             logging.warning("numba's code could not be compiled in the background: %s", error)
 
-    def withoutWaiting(self, job: dynScene.Job) -> dynScene.Job:
-        """The job, on NumPy while the compilation goes on, unless the user asked for numba."""
-        if not self.isRunning or job.settings.backend != "auto":
-            return job
-        return dataclasses.replace(job, settings=dataclasses.replace(job.settings, backend="numpy"))
+    def _launch(self, command: list[str]) -> None:
+        from dynmri_interp.kernels.backends import avoid_numba_while
+
+        unused = subprocess.DEVNULL
+        self._process = subprocess.Popen(command, stdin=unused, stdout=unused, stderr=unused, creationflags=_ON_WINDOWS)
+        avoid_numba_while(lambda: self.isRunning)
 
 
 def _stampFile(numba: Path) -> Path:

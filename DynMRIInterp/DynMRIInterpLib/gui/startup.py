@@ -1,4 +1,4 @@
-"""What is there without the panel: the sample data, the labels in the slice views, and deleting results.
+"""What is there without the panel: the sample data, the slice views' labels, deleting results, and compiling.
 
 Slicer imports this at every start, so the engine and SciPy are only imported once they are needed.
 """
@@ -10,6 +10,8 @@ import qt
 import slicer
 import vtk
 from slicer.i18n import tr as _
+
+from .compiler import compiler
 
 _BROWSER = "vtkMRMLSequenceBrowserNode"
 _OUTPUT_ATTRIBUTE = "DynMRIInterp.Output"
@@ -36,6 +38,8 @@ class Startup:
             ]
             slicer.app.connect("aboutToQuit()", self._stop)
             self._registerSampleData()
+            if slicer.app.layoutManager() is not None:  # A headless run must leave no process behind.
+                compiler.start()
         self._startFollowers()
 
     def _stop(self) -> None:

@@ -39,6 +39,7 @@ _EXAMPLES = {
         "batch cohort.csv --factor 8 --report --out results",
         "batch cohort.csv --scheduler tcp://127.0.0.1:8786 --out results",
     ],
+    "compile": ["compile"],
 }
 
 _COHORT_HELP = """\
@@ -114,6 +115,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_result_files(_add_output(batch))
     _add_measures(batch, files=False)
     _add_settings(batch, leave_out=("high_resolution_playback",))
+
+    ahead = add_command("compile", "", "Compile numba's code now, so that the first run need not.")
+    ahead.usage = f"{PROGRAM} compile"
     return parser
 
 

@@ -17,6 +17,7 @@ from ..jobs.output.wording import counted
 from ..jobs.single.analysis_files import validate_job
 from ..jobs.single.job import JOB_OPTIONS, Job
 from ..jobs.single.run import SceneRequest, run_job
+from ..kernels.backends import resolve_backend
 from ..settings import Settings
 from .arguments import PROGRAM
 from .summary import run_summary, scan_summary
@@ -67,11 +68,11 @@ class _Invocation:
 def execute(
     given: dict[str, Any], settings: Settings, terminal: Terminal, write_scene: Callable[..., object] | None
 ) -> int:
-    command = {"run": _run, "demo": _demo, "validate": _validate, "batch": _batch}[given["command"]]
+    commands = {"run": _run, "demo": _demo, "validate": _validate, "batch": _batch, "compile": _compile}
     with stoppable() as check:
         terminal.check, terminal.quiet = check, "quiet" in given
         try:
-            return command(_Invocation(given, settings, terminal, write_scene))
+            return commands[given["command"]](_Invocation(given, settings, terminal, write_scene))
         except Exception as error:
             if not (fault := describe_fault(error)):
                 raise
@@ -121,6 +122,17 @@ def _batch(call: _Invocation) -> int:
     if not all(row["frames"] for row in rows):
         return FAULT
     return _verdict(call, sum(row["doubtful_poses"] for row in rows))
+
+
+def _compile(call: _Invocation) -> int:
+    from ..pipeline.warm_up import warm_up
+
+    if resolve_backend("auto") != "numba":
+        call.terminal.say("There is no numba that loads, so there is nothing to compile. Everything works without it.")
+        return 0
+    warm_up(call.terminal.progress)
+    call.terminal.say("The code is compiled.")
+    return 0
 
 
 def _conclude(call: _Invocation, report: Report, start: float) -> int:

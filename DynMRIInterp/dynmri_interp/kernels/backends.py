@@ -2,18 +2,25 @@
 
 import contextlib
 import importlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..errors import InputError
 from ..progress import Progress
 
 COMPILING = "Compiling (first run only)"
 
+_compilations_elsewhere: list[Callable[[], bool]] = []
+
+
+def avoid_numba_while(is_compiling: Callable[[], bool]) -> None:
+    """While another process fills numba's cache, "auto" stands for NumPy, so that no run waits for the compiler."""
+    _compilations_elsewhere.append(is_compiling)
+
 
 def resolve_backend(requested: str) -> str:
     """The back end, "numba" or "numpy", that `Settings.backend` stands for on this machine."""
-    if requested == "numpy":
-        return requested
+    if requested == "numpy" or (requested == "auto" and any(running() for running in _compilations_elsewhere)):
+        return "numpy"
     try:
         importlib.import_module("numba")
     except (ImportError, OSError) as error:

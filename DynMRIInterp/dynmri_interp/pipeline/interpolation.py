@@ -9,7 +9,6 @@ import numpy as np
 from ..errors import InputError
 from ..geometry import Grid
 from ..images import Bone, Scan, Volume
-from ..kernels.backends import resolve_backend
 from ..kernels.threads import streaming_map, thread_count
 from ..limits import frames_at_once
 from ..motion import Motion
@@ -43,7 +42,7 @@ class Interpolation:
         model: PolyrigidModel,
     ) -> None:
         self.scan, self.bones, self.settings, self.static, self.motion = scan, tuple(bones), settings, static, motion
-        self.backend = resolve_backend(settings.backend)
+        self.backend = model.field.backend
         self.times, self.acquired = output_times(scan.times, settings)
         self._maker = FrameMaker(scan, model, motion)
         self._static_warper = None if static is None else StaticWarper(self._maker, static)

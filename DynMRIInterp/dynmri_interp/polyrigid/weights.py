@@ -23,7 +23,8 @@ class WeightField:
 
     def __init__(self, bones: Sequence[Bone], settings: Settings, report: Report = unheard) -> None:
         self.settings = settings
-        self.kernels = warp_kernels(resolve_backend(settings.backend))
+        self.backend = resolve_backend(settings.backend)
+        self.kernels = warp_kernels(self.backend)
         tables = parallel_map(distance_table, bones, settings.threads, report)
         self.resolution = min(map(resolution, bones))
         self._tables = [table for table, _ in tables]

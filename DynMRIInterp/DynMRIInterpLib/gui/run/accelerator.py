@@ -32,7 +32,6 @@ class AcceleratorSection(Section):
         super().__init__(context, context.addStatus(context.ui.acceleratorStatus))
         self._present = hasNumba()
         self.ui.acceleratorButton.connect("clicked()", self.slot(self._install))
-        compiler.start()
 
     def refresh(self) -> None:
         self.ui.acceleratorRow.visible = not self._present and numbaFits()

@@ -14,7 +14,6 @@ from ... import scene as dynScene
 from ..base.controls import showText
 from ..base.section import Context, Section
 from ..base.status import Status
-from ..compiler import compiler
 from .earlyFrames import EarlyFrames, Player
 
 
@@ -75,7 +74,7 @@ class RunSection(Section):
         job = dynScene.readInputs(inputs, settings, previous=previous, correction=correction)
         isSameScan = previous is not None and previous.inputs.sequence is inputs.sequence
         early = EarlyFrames(self._player, inputs)
-        job = dataclasses.replace(compiler.withoutWaiting(job), onFrame=early.arrived.append)
+        job = dataclasses.replace(job, onFrame=early.arrived.append)
         work = functools.partial(dynScene.compute, job)
         self.context.startTask(
             status, _("Starting"), work, lambda made: self._finish(made, early, previous, isSameScan)
