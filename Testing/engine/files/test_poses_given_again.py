@@ -62,6 +62,14 @@ def test_the_figures_do_not_pass_to_other_poses(tmp_path):
     assert "changed after the run" in motion.warnings[0]
 
 
+@pytest.mark.parametrize(("column", "cell"), [(15, "0.2 mm"), (16, "75%"), (17, "yes"), (19, "1 2 3")])
+def test_a_figure_that_is_no_plain_number_is_named(tmp_path, column, cell):
+    edit(path := write(tmp_path), lambda n, row: [*row[:column], cell, *row[column + 1 :]] if n == 5 else row)
+    motion = read_poses(path, SCAN, BONES)
+    assert (motion.uncertainty_mm, motion.covariances, motion.doubts) == (None, None, MOTION.doubts)
+    assert repr(cell) in motion.warnings[0]
+
+
 def test_the_first_releases_report_gives_the_doubts_of_its_own_scan(tmp_path):
     path = write(tmp_path, motion=None)
     assert path.read_text("utf-8-sig").splitlines()[0].endswith("m23")

@@ -20,6 +20,10 @@ _WEIGHTS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37]).reshape(3, 4) *
 # A spreadsheet may round to six decimals. This is a few hundredths of a millimetre, or of a degree.
 _CHECK_TOLERANCE = 0.01
 _EDITED = "Some supplied poses were changed after the run that wrote them, so its uncertainty and quality were dropped."
+_GARBLED = (
+    "The supplied poses have {cell!r} where a plain number belongs, so their uncertainty and quality were dropped. "
+    "Give the table as the run wrote it."
+)
 
 
 class Figures(NamedTuple):
@@ -31,6 +35,7 @@ class Figures(NamedTuple):
     doubts: list[str]
     covariance: np.ndarray
     is_edited: bool
+    garbled_cell: str
 
 
 def has_figures(motion: Motion) -> bool:
@@ -60,16 +65,22 @@ def parse_figures(row: Row, pose: np.ndarray) -> Figures | None:
     row = {name.replace(" ", "_"): cell for name, cell in row.items()}
     if not row.get("pose_check"):
         return None
-    upper, covariance = list(map(_number, row.get("covariance", "").split())), np.full((6, 6), np.nan)
+    singles = [row.get(name, "") for name in ("uncertainty_mm", "quality", "spoilt")]
+    upper, covariance = row.get("covariance", "").split(), np.full((6, 6), np.nan)
+    garbled = [cell for cell in (*singles, *upper) if np.isnan(_number(cell)) and cell.lower() not in ("", "nan")]
     if len(upper) == len(_UPPER[0]):
-        covariance[_UPPER] = covariance.T[_UPPER] = upper
+        covariance[_UPPER] = covariance.T[_UPPER] = list(map(_number, upper))
+    elif upper:
+        garbled.append(row["covariance"])
+    uncertainty_mm, quality, spoilt = map(_number, singles)
     return Figures(
-        _number(row.get("uncertainty_mm", "")),
-        _number(row.get("quality", "")),
-        _number(row.get("spoilt", "")) == 1,
+        uncertainty_mm,
+        quality,
+        spoilt == 1,
         list(filter(None, row.get("doubts", "").split(_BETWEEN_DOUBTS))),
         covariance,
         not abs(_number(row["pose_check"]) - _check(pose)) <= _CHECK_TOLERANCE,
+        next(iter(garbled), ""),
     )
 
 
@@ -91,6 +102,8 @@ def with_figures(motion: Motion, by_bone: Sequence[Sequence[Figures | None]]) ->
     )
     if any(each.is_edited for each in stated.values()):
         return replace(motion, warnings=(*motion.warnings, _EDITED))
+    if cell := next((each.garbled_cell for each in stated.values() if each.garbled_cell), ""):
+        return replace(motion, warnings=(*motion.warnings, _GARBLED.format(cell=cell[:40])))
     if len(stated) < sum(map(len, by_bone)):
         return motion
 
