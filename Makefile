@@ -62,7 +62,7 @@ series: .venv/.test
 	$(call score,series.py -- --backend numpy)
 
 benchmark: .venv-bench/.ready system-packages
-	.venv-bench/bin/python Testing/benchmarks/run_all.py
+	.venv-bench/bin/python Testing/benchmarks/run_all.py --slicer "$(SLICER)"
 
 reproduce: .venv/.plots
 	.venv/bin/python -m dynmri_interp.reproduction --out build/reproduction

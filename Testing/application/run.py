@@ -1,19 +1,19 @@
 """Runs the scenarios of this folder in a Slicer application: `python run.py /path/to/Slicer [PATTERN ...]`.
 
-Each pattern keeps the scenarios whose full name contains it. The user's own settings of Slicer are not touched.
+Each pattern keeps the scenarios whose full name contains it.
 """
 
 import argparse
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from launch import launcher, slicer_command
+
 HERE = Path(__file__).resolve().parent
-MODULE = HERE.parents[1] / "DynMRIInterp"
 LONGEST_RUN_SECONDS = 3600
 
 
@@ -22,10 +22,7 @@ def run_scenarios(slicer, patterns, *, hide_numba, pictures):
     with tempfile.TemporaryDirectory() as folder:
         report = Path(folder) / "report.json"
         order = {"slicer": slicer, "patterns": patterns, "hideNumba": hide_numba, "report": str(report)}
-        command = [slicer, "--no-splash", "--disable-settings", "--ignore-slicerrc"]
-        command += ["--additional-module-paths", str(MODULE), "--python-script", str(HERE / "inside.py")]
-        if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-            command = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1200x24", *command]
+        command = slicer_command(slicer, HERE / "inside.py")
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         environment["DYNMRI_SCENARIOS"] = json.dumps(order | {"pictures": pictures and str(pictures.resolve())})
         status = subprocess.run(command, env=environment, timeout=LONGEST_RUN_SECONDS, check=False).returncode
@@ -50,9 +47,7 @@ def main():
     if not arguments.slicer:
         print("Skipped the scenarios in the Slicer application. To run them, set SLICER=/path/to/Slicer.")
         return 0
-    if (slicer := shutil.which(arguments.slicer)) is None:
-        sys.exit(f"{arguments.slicer} is not a program. Give the path of Slicer's launcher.")
-    slicer = str(Path(slicer).absolute())
+    slicer = launcher(arguments.slicer)
     outcomes = [run_scenarios(slicer, arguments.patterns, hide_numba=False, pictures=arguments.pictures)]
     if outcomes[0]["numba"] and not arguments.once:
         outcomes.append(run_scenarios(slicer, arguments.patterns, hide_numba=True, pictures=None))

@@ -38,9 +38,9 @@ def main():
     # Whole runs are timed, so that each frame bears its share of the spline prefilter and of the tissue's paths.
     works = {what: lambda run=run: [None for _ in run.frames()] for what, run in runs.items()}
     works["peer"] = lambda: [sitk.Resample(*pair, sitk.sitkBSpline) for pair in zip(images, warps, strict=True)]
-    seconds, made = seconds_in_turn(works, repeats=2), np.count_nonzero(~runs["default"].acquired)
+    seconds, made = seconds_in_turn(works, rounds=3), np.count_nonzero(~runs["default"].acquired)
 
-    print(f"One made frame of {name}, 352×352×6, 3 bones, factor {FACTOR}, in three runs")
+    show(f"One made frame of {name}, 352×352×6, 3 bones, factor {FACTOR}")
     show("SimpleITK's two B-spline resamplings", 1e3 * seconds["peer"], "ms")
     for what, (_, wanted) in VARIANTS.items():
         show(f"ours, {what}", 1e3 * seconds[what] / made, "ms")

@@ -22,7 +22,7 @@ def main():
     motion = Motion(phantom.poses_at(phantom.scan.times))
     result = interpolate(phantom.scan, phantom.bones, Settings(), static=static, motion=motion)
     first, later = (best_seconds(lambda: result.high_resolution_frame(0.4), 1) for _ in range(2))
-    print("One high-resolution frame, 576×576×202, 3 bones")
+    show("One high-resolution frame, 576×576×202, 3 bones")
     show("ours, the first frame with the spline prefilter", first, "s")
     show("ours, each further frame", later, "s")
     show(

@@ -80,7 +80,7 @@ def pace():
             moments.setdefault("shown", time.perf_counter())
             slicer.modules.sequences.logic().GetFirstBrowserNodeForProxyNode(volume).SetPlaybackActive(play)
 
-    print("A run of 12 frames of 352×352×6 at factor 8")
+    show("A run of 12 frames of 352×352×6 at factor 8")
     show("called directly", direct, "s")
     show("with the panel visible", seconds_of_apply(panel, lambda: watch(play=False)) / direct, at_most=1.3)
     first = moments.get("shown", time.perf_counter()) - moments["tracked"]
@@ -100,7 +100,7 @@ def first_run():
     logging.getLogger().addHandler(counter)
     panel = open_panel(dmi.make_phantom())
     start = time.perf_counter()
-    print("The first runs after installing numba")
+    show("The first runs after installing numba")
     show("a run that starts while the code is compiled", seconds_of_apply(panel), "s")
     wait_until(lambda: not compiler.isRunning)
     show("the compilation in the background ends after", time.perf_counter() - start, "s")

@@ -1,5 +1,7 @@
 """What the speed benchmarks share: the clock, the table and the scene."""
 
+import json
+import os
 import time
 from pathlib import Path
 
@@ -7,8 +9,9 @@ import numpy as np
 
 from dynmri_interp import Bone, Motion, Scan, Settings, interpolate, make_phantom
 
-ANKLE = Path(__file__).resolve().parents[3] / "shared" / "data" / "ankle"
-RUNS = 3
+ANKLE = Path(os.environ.get("DYNMRI_TEST_DATA") or Path(__file__).resolve().parents[3] / "shared") / "data" / "ankle"
+# `run_all.py` names a file in this variable, and gathers the figures of its runs there.
+RECORD = "DYNMRI_BENCHMARK_RECORD"
 PAPER_SHAPE, PAPER_SPACING = (6, 352, 352), (0.56, 0.56, 8.0)
 
 
@@ -22,21 +25,38 @@ def best_seconds(work, repeats=5):
     return min(times)
 
 
-def show(what, values, unit="×", at_least=None, at_most=None):
-    """One line of the table, for a figure or for that of each run. A limit is held against the median."""
-    verdict, middle = "", np.median(values)
-    if at_least is not None:
-        verdict = f"at least {at_least}: {'met' if middle >= at_least else 'MISSED'}"
-    if at_most is not None:
-        verdict = f"at most {at_most}: {'met' if middle <= at_most else 'MISSED'}"
-    figures = " ".join(f"{value:7.2f}" for value in np.atleast_1d(values))
-    print(f"  {what:66}{figures:>23} {unit:4}{verdict}", flush=True)
+def is_met(values, at_least=None, at_most=None):
+    """A limit is held against the median of the runs."""
+    middle = np.median(values)
+    return (at_least is None or middle >= at_least) and (at_most is None or middle <= at_most)
 
 
-def seconds_in_turn(works, repeats=1):
-    """For each of the named `works`, its best time in each of three runs. They take turns, to share any drift."""
-    runs = [[best_seconds(work, repeats) for work in works.values()] for _ in range(RUNS)]
-    return dict(zip(works, np.transpose(runs), strict=True))
+def table_line(what, values, unit, **limits):
+    """With a figure for each run, or a heading if there is none."""
+    if not values:
+        return what
+    verdict = "".join(
+        f"{name.replace('_', ' ')} {limit}: {'met' if is_met(values, **limits) else 'MISSED'}"
+        for name, limit in limits.items()
+    )
+    return f"  {what:66}{''.join(f'{value:9.2f}' for value in values)} {unit:4}{verdict}"
+
+
+def show(what, value=None, unit="×", **limits):
+    """One figure, with its limit `at_least` or `at_most`. Without a value, a heading."""
+    line = {"what": what, "values": [] if value is None else [float(value)], "unit": unit}
+    limits = {name: limit for name, limit in limits.items() if limit is not None}
+    if record := os.environ.get(RECORD):
+        with Path(record).open("a", encoding="utf-8") as file:
+            print(json.dumps([line, limits]), file=file)
+    else:
+        print(table_line(**line, **limits), flush=True)
+
+
+def seconds_in_turn(works, rounds):
+    """The best time of each of the named `works`. They take turns, to share any drift of the machine."""
+    times = [[best_seconds(work, 1) for work in works.values()] for _ in range(rounds)]
+    return dict(zip(works, np.min(times, axis=0), strict=True))
 
 
 def paper_phantom():

@@ -92,7 +92,7 @@ def main():
     Path("/proc/self/clear_refs").write_text("5")  # The peak counts from here.
     result = interpolateSequence(**inputs, factor=33, high_resolution_playback=True, backend="numpy")
     (volume,) = result.extraImages.values()
-    print(f"High-resolution playback, 576×576×202, {len(result.times)} times, 3 bones, NumPy")
+    show(f"High-resolution playback, 576×576×202, {len(result.times)} times, 3 bones, NumPy")
     show("a step in a slice view of 800×800 pixels", 1000 * step_seconds(scene, result, volume), "ms", at_most=100)
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
     show("peak memory beyond the inputs, frames included", int(peak.split()[1]) * 1024 / 1e9 - before, "GB", at_most=1)

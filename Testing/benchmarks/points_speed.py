@@ -41,7 +41,7 @@ def main():
     traffic = best_seconds(lambda: parallel_map(add_half, (0, COUNT // 2), 2), 200)
     plain = best_seconds(lambda: polyrigid_points(points, weights, transforms, backend="numpy"), 20)
     scipy = best_seconds(by_scipy, 3)
-    print("polyrigid_points, float32, 352×352×6, 3 bones")
+    show("polyrigid_points, float32, 352×352×6, 3 bones")
     show("ours", 1e3 * numba, "ms")
     show("the bound: adding the two inputs on two threads, the same bytes", 1e3 * traffic, "ms")
     show("our time, as a multiple of that bound", numba / traffic)

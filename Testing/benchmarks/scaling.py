@@ -24,8 +24,8 @@ def peak_bytes(work):
 def main():
     works = {"voxels": job(shape=(50, 384, 384)), "frames": job(made_frames=80), "bones": job(bone_count=30)}
     job()()  # Loads the compiled kernels.
-    seconds = seconds_in_turn({"base": job(), **works})
-    print("Ten times the work, from 192×192×20 voxels, 8 made frames and 3 bones, in three runs")
+    seconds = seconds_in_turn({"base": job(), **works}, rounds=2)
+    show("Ten times the work, from 192×192×20 voxels, 8 made frames and 3 bones")
     for what in works:
         show(f"time with 10× the {what}", seconds[what] / seconds["base"], at_most=12)
     show("peak working memory with 10× the frames", peak_bytes(job(made_frames=80)) / peak_bytes(job()), at_most=1.1)

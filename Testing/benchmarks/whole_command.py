@@ -25,7 +25,7 @@ def main():
         cache = {"NUMBA_CACHE_DIR": f"{scratch}/cache"}
         first, ours = seconds(run, 1, **cache), seconds(run, 3, **cache)
         plain = seconds([*run, "--backend", "numpy"], 1)
-        print(f"The whole command on the ankle case, factor {FACTOR}")
+        show(f"The whole command on the ankle case, factor {FACTOR}")
         show("ours", ours, "s")
         show("first-run compilation", first - ours, "s", at_most=20)
         show("--help", seconds([COMMAND, "--help"], 3), "s")
