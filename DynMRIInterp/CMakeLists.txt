@@ -232,6 +232,9 @@ set(MODULE_PYTHON_SCRIPTS
   dynmri_interp/jobs/single/writer_thread.py
   dynmri_interp/kernels/__init__.py
   dynmri_interp/kernels/backends.py
+  dynmri_interp/kernels/detail.py
+  dynmri_interp/kernels/detail_numba.py
+  dynmri_interp/kernels/detail_numpy.py
   dynmri_interp/kernels/jit.py
   dynmri_interp/kernels/threads.py
   dynmri_interp/kernels/track.py

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from dynmri_interp import Cancelled
-from dynmri_interp.kernels.threads import parallel_map, streaming_map
+from dynmri_interp.kernels.threads import SharedCache, Thread, parallel_map, streaming_map
 
 
 def test_results_keep_their_order_even_when_nested():
@@ -67,3 +67,37 @@ print(*parallel_map(descend, [300] * 3, 2), threading.stack_size())
 """
     ran = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
     assert ran.stdout.split() == ["300"] * 4 + [str(64 * 1024)]
+
+
+def test_threads_of_the_pool_compute_a_shared_value_once_and_do_other_work_meanwhile():
+    computing, passed_by, calls = threading.Event(), threading.Event(), []
+
+    def compute(key):
+        calls.append(key)
+        computing.set()
+        assert passed_by.wait(60)
+        return [key]
+
+    def work(number, _report):
+        if number:
+            assert computing.wait(60)
+            cache.start("spline")
+            passed_by.set()
+        return cache("spline")
+
+    cache = SharedCache(compute, 2)
+    first, second = streaming_map(work, range(2), 2, lambda: None)
+    assert first is second and calls == ["spline"]
+
+
+def test_the_pool_does_not_wait_for_a_shared_value_that_is_waiting_for_the_pool():
+    def compute(key):
+        if threading.current_thread() is not caller:
+            return key
+        return sum(streaming_map(lambda _item, _report: cache(key), range(2), 2, lambda: None))
+
+    cache, found = SharedCache(compute, 2), []
+    caller = Thread(target=lambda: found.append(cache(3)), daemon=True)
+    caller.start()
+    caller.join(60)
+    assert found == [6]

@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from ..errors import Cancelled
 from ..progress import Report, unheard
@@ -59,6 +59,34 @@ def _pool(threads: int, process_id: int) -> ThreadPoolExecutor:
     return _Pool(threads, thread_name_prefix=_WORKER_NAME)
 
 
+def _is_in_pool() -> bool:
+    return threading.current_thread().name.startswith(_WORKER_NAME)
+
+
+class SharedCache(Generic[Item, Result]):
+    """The last `size` values of `compute`. Threads of the pool that want the same value compute it once.
+
+    Other threads take no lock: their `compute` may wait for the pool, which must then not be waiting for them.
+    """
+
+    def __init__(self, compute: Callable[[Item], Result], size: int) -> None:
+        self._cached: Callable[[Any], Result] = functools.lru_cache(size)(compute)
+        self._locks: dict[Item, threading.Lock] = {}
+
+    def __call__(self, key: Item) -> Result:
+        with self._lock(key):
+            return self._cached(key)
+
+    def start(self, key: Item) -> None:
+        """Compute the value, unless another thread is at it, which leaves this one free for other work."""
+        if not (lock := self._lock(key)).locked():
+            with lock:
+                self._cached(key)
+
+    def _lock(self, key: Item) -> threading.Lock:
+        return self._locks.setdefault(key, threading.Lock()) if _is_in_pool() else threading.Lock()
+
+
 def streaming_map(
     work: Callable[[Item, Report], Result], items: Iterable[Item], threads: int, tick: Callable[[], None]
 ) -> Generator[Result, None, None]:
@@ -98,7 +126,7 @@ def parallel_map(
     """
     items = list(items)
     results: list[Result] = []
-    if threading.current_thread().name.startswith(_WORKER_NAME):  # Waiting for the pool from inside it may never end.
+    if _is_in_pool():  # Waiting for the pool from inside it may never end.
         for item in items:
             report(len(results) / len(items))
             results.append(work(item))

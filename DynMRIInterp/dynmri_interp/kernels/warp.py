@@ -76,7 +76,7 @@ class Fade(NamedTuple):
         result *= self.share
         result += self.frames[0]
         result += warp_share * (warped - result)
-        if (bent := np.flatnonzero(bend_share)).size:
+        if (bent := np.flatnonzero(bend_share > 0)).size:
             terms = (bend * frame[bent] for bend, frame in zip(self.bends, self.frames, strict=True))
             result[bent] += bend_share[bent] * sum(terms)
         return result

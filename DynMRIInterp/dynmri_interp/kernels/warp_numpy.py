@@ -190,7 +190,7 @@ def blend_neighbours(field: Coarse, splines: Sequence[np.ndarray], to_ijk: np.nd
     result = np.empty(values.shape[1], np.float32)
     for start in range(0, len(result), _BLEND_CHUNK):
         span = slice(start, start + _BLEND_CHUNK)
-        wanted = np.flatnonzero(values[0, span])
+        wanted = np.flatnonzero(values[0, span] > 0)
         sources = values[2:, span].take(wanted, axis=1).reshape(2, 3, -1)
         warped = np.zeros_like(result[span])
         earlier, later = (sample_spline(splines[n], to_ijk, sources[n]) for n in (0, 1))

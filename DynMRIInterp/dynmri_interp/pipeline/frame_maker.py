@@ -8,6 +8,7 @@ import numpy as np
 
 from ..geometry import Grid, move_points, translation
 from ..images import Scan
+from ..kernels.threads import SharedCache
 from ..kernels.warp import Coarse, Fade
 from ..lie import se3
 from ..motion import Motion
@@ -77,11 +78,12 @@ class FrameMaker:
         self.fill = functools.partial(fill_grid, self.grid, model.field)
         self._frame_poses = self.ras_to_local @ motion.poses
         self._to_ijk = self.grid.ras_to_ijk
-        self._spline = functools.lru_cache(SOURCE_COUNTS[settings.synthesis] + 1)(
-            lambda frame: spline_coefficients(scan.frames[frame], model.kernels, settings.threads)
+        self._spline = SharedCache[int, np.ndarray](
+            lambda frame: spline_coefficients(scan.frames[frame], model.kernels, settings.threads),
+            SOURCE_COUNTS[settings.synthesis] + 1,
         )
-        self._voxels = functools.lru_cache(5)(
-            lambda frame: finite_floats(scan.frames[frame], settings.threads).reshape(-1)
+        self._voxels = SharedCache[int, np.ndarray](
+            lambda frame: finite_floats(scan.frames[frame], settings.threads).reshape(-1), 5
         )
         self.tissue = SoftTissue(model, self.grid, self._gaps()) if settings.soft_tissue else None
 
@@ -126,7 +128,12 @@ class FrameMaker:
         knot, share = self.acquired.locate(time)
         if not share:
             return self.scan.frames[self.acquired.frame_of_knot[knot]].copy()
-        moment = self.moment(time, SOURCE_COUNTS[self.model.settings.synthesis])
+        source_count = SOURCE_COUNTS[self.model.settings.synthesis]
+        # Of the threads that enter a gap together, one makes the new spline while the next follows the tissue.
+        gap, within = self.timeline.locate(time)
+        for frame in self._neighbourhood(gap)[1][:source_count] if within else ():
+            self._spline.start(frame)
+        moment = self.moment(time, source_count)
         for frame in moment.frames[: moment.deformation.source_count]:
             self._spline(frame)  # Here, or each thread would make its own.
         result = np.empty(self.grid.shape, self.scan.frames.dtype)
@@ -163,7 +170,7 @@ class FrameMaker:
             return values
 
         for number, (span, grid) in enumerate(slabs):
-            blend = MultiFrameBlend(grid, splines, moment.offsets, self._clipping_level, self.model.kernels)
+            blend = MultiFrameBlend(grid, splines, moment.offsets, self._clipping_level, self.model.field.backend)
             tick = functools.partial(_report_part, report, number, len(slabs))
             for_each_block(grid, self.model.field, shares_and_indices, blend.sample, tick, for_a_blend=True)
             store(blend.frame(fade.within(span)), result.reshape(-1)[span])

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry import Grid, translation
-from ..kernels.warp import Fade, WarpKernels
-from ..kernels.warp_numpy import presence
+from ..kernels.detail import detail_kernels
+from ..kernels.warp import Fade, warp_kernels
 from .pyramid import smoothed, voxel_unit
 from .trajectory import bend_weights
 
@@ -29,6 +29,7 @@ _PERSISTENCE = (0.02, 0.08)
 _BETWEENNESS = (0.2, 0.35)
 _NOISE_SAMPLES = 20_000
 _FEWEST_SLAB_VOXELS = 100_000
+_SAME_INDICES = np.eye(4)
 
 
 def clipping_level(frames: np.ndarray) -> float:
@@ -51,8 +52,8 @@ def separate_slabs(grid: Grid) -> list[tuple[slice, Grid]]:
     ]
 
 
-def _fine_axes(grid: Grid) -> list[int]:
-    return np.flatnonzero((grid.size >= len(_FOURTH_DIFFERENCE)) & (grid.spacing < 3 * voxel_unit(grid))).tolist()
+def _fine_axes(grid: Grid) -> np.ndarray:
+    return np.flatnonzero((grid.size >= len(_FOURTH_DIFFERENCE)) & (grid.spacing < 3 * voxel_unit(grid)))
 
 
 class MultiFrameBlend:
@@ -62,33 +63,25 @@ class MultiFrameBlend:
     """
 
     def __init__(
-        self, grid: Grid, splines: Sequence[np.ndarray], offsets: np.ndarray, ceiling: float, kernels: WarpKernels
+        self, grid: Grid, splines: Sequence[np.ndarray], offsets: np.ndarray, ceiling: float, backend: str
     ) -> None:
-        self._grid, self._splines, self._offsets, self._ceiling, self._kernels = (
-            grid,
-            splines,
-            offsets,
-            ceiling,
-            kernels,
-        )
+        self._grid, self._splines, self._offsets, self._ceiling = grid, splines, offsets, ceiling
+        self._kernels, self._detail_kernels = warp_kernels(backend), detail_kernels(backend)
         self._share = float(offsets[0] / (offsets[0] - offsets[1]))
         self._fine_axes, voxels = _fine_axes(grid), math.prod(grid.shape)
-        # For each frame, the two rows of `sample_spline`, and how far between voxel centres the samples lie.
         self._samples = np.empty((len(offsets), 2, voxels), np.float32)
         self._betweenness = np.empty((len(offsets), len(self._fine_axes), voxels), np.float32)
         self._shares = np.empty((2, voxels), np.float32)
 
     def sample(self, span: slice, field: np.ndarray) -> None:
         """The rows of `field` are β and γ of `confidence`, then each frame's sources as (i, j, k)."""
-        self._shares[:, span], is_wanted = field[:2], np.sign(field[0])
-        for number, ijk in enumerate(field[2:].reshape(len(self._splines), 3, -1)):
-            found = self._kernels.sample_spline(self._splines[number], np.eye(4), ijk, is_wanted)
-            np.multiply(found, is_wanted, out=self._samples[number, :, span])
-            for axis, out in zip(self._fine_axes, self._betweenness[number, :, span], strict=True):
-                # (f·(1 − f))², which is about sin²(π·f) / 16.
-                np.subtract(ijk[axis], np.floor(ijk[axis], out=out), out=out)
-                out -= out * out
-                out *= out
+        self._shares[:, span], wanted = field[:2], field[0]
+        frames = zip(
+            self._splines, field[2:].reshape(-1, 3, len(wanted)), self._samples, self._betweenness, strict=True
+        )
+        for spline, ijk, samples, betweenness in frames:
+            found = self._kernels.sample_spline(spline, _SAME_INDICES, ijk, wanted)
+            self._detail_kernels.keep_samples(found, ijk, wanted, self._fine_axes, samples, betweenness, span.start)
 
     def frame(self, fade: Fade) -> np.ndarray:
         """The flat float32 frame."""
@@ -105,26 +98,18 @@ class MultiFrameBlend:
     def _detail_correction(self, plain: np.ndarray) -> np.ndarray:
         """The fine detail in which the samples differ from the plain blend, weighted by their inverse variances."""
         share, values, tissue = self._share, self._samples[:, 0], _some_tissue(plain)
-        # Both neighbours differ from the blend by a multiple of their difference.
         change, *outer_changes = values[1] - values[0], *(outer - plain for outer in values[2:])
-        detail, *outer_details = (image - self._smoothed(image) for image in (change, *outer_changes))
-        noise = _noise_variance(self._smoothed(detail * detail)[tissue], plain)
+        details = [image - self._smoothed(image) for image in (change, *outer_changes)]
+        noise = _noise_variance(self._smoothed(np.square(details[0]))[tissue], plain)
         # The finest detail is known at the voxel centres, and lost between them.
-        variances = np.full_like(values, noise)
-        for row, axis in enumerate(self._fine_axes):
-            variances += self._betweenness[:, row] * (16 * self._finest_detail(plain, noise, axis))
-        for variance, outer in zip(variances[2:], outer_changes, strict=True):
-            np.maximum(variance, 2 * self._smoothed(outer * outer) - 3 * variance, out=variance)
+        finest = [self._finest_detail(plain, noise, axis) for axis in self._fine_axes.tolist()]
+        energies = [self._smoothed(np.square(outer, out=outer)) for outer in outer_changes]
         # Outer frames count as much as the neighbours in the middle of the gap, and not at all at its ends.
-        outer_share = 2 * share * (1 - share) * self._outer_worth(tissue, detail, outer_details)
-        weights = presence(self._samples[:, 1])
-        weights *= np.array([1 - share, share, outer_share, outer_share], np.float32)[: len(weights), None]
-        later_share = weights[1] / (weights[0] + weights[1])
-        weights /= variances
-        correction = (weights[1] - later_share * (weights[0] + weights[1])) * detail
-        for weight, outer in zip(weights[2:], outer_details, strict=True):
-            correction += weight * outer
-        return correction / weights.sum(axis=0)
+        outer_share = 2 * share * (1 - share) * self._outer_worth(tissue, details[0], details[1:])
+        shares = np.array([1 - share, share, outer_share, outer_share], np.float32)[: len(values)]
+        return self._detail_kernels.weighted_detail(
+            self._samples, self._betweenness, noise, finest, energies, shares, details
+        )
 
     def _smoothed(self, values: np.ndarray, width: float = _WINDOW) -> np.ndarray:
         return smoothed(values.reshape(self._grid.shape), self._grid, width, self._kernels).reshape(-1)
@@ -135,21 +120,15 @@ class MultiFrameBlend:
         Detail that carries on from frame to frame is a change in the tissue, or noise that the reconstruction shares
         out, and averaging would only smear it.
         """
-        pairs = zip(self._offsets[2:].tolist(), outer_details, strict=True)
-        persistence = np.mean(
-            [np.mean(np.sign(offset * detail[tissue] * outer[tissue])) for offset, outer in pairs] or [0]
-        )
-        betweenness = 16 * self._betweenness[:2, :, tissue].mean(axis=(0, 2)).max(initial=0)
+        pairs, detail = zip(self._offsets[2:].tolist(), outer_details, strict=True), detail[tissue]
+        persistence = np.mean([np.mean(np.sign(offset * detail * outer[tissue])) for offset, outer in pairs] or [0])
+        betweenness = self._betweenness[:2].take(tissue, axis=2).mean(axis=(0, 2)).max(initial=0)
         return float(max(np.interp(persistence, _PERSISTENCE, (1, 0)), np.interp(betweenness, _BETWEENNESS, (0, 1))))
 
     def _bend_in_time(self) -> np.ndarray:
         """`_BEND` of how far the polynomial through all the samples lies above the line between the first two."""
-        values, beyond = self._samples[:, 0], self._samples[:, 1]
-        bend = np.einsum("n,np->p", _BEND * bend_weights(self._offsets), values)
-        bend *= beyond.max(axis=0) <= 0.5
-        if self._ceiling < np.inf:
-            bend *= values.max(axis=0) < _CLIPPED_FROM * self._ceiling
-        return bend
+        weights = _BEND * bend_weights(self._offsets)
+        return self._detail_kernels.bend_in_time(self._samples, weights, _CLIPPED_FROM * self._ceiling)
 
     def _restore_clipped(self, earlier: np.ndarray, later: np.ndarray) -> None:
         """Where only one neighbour is clipped, raise it to what the other one and the change in brightness predict."""

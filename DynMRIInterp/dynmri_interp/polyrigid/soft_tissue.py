@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry import Grid
-from ..kernels.threads import parallel_map
+from ..kernels.threads import SharedCache, parallel_map
 from ..kernels.warp import LATTICE_CHANNELS
 from ..lie import se3
 from ..progress import Report
@@ -86,7 +86,7 @@ class SoftTissue:
         self._nodes = node_points(self._grid)
         self._weakenings = [0] * len(gaps)
         self.fit = functools.cache(self._estimate)
-        self._path = functools.lru_cache(4)(self._follow)
+        self._path = SharedCache(self._follow, 4)
 
     def prepare(self, gaps: Sequence[int], report: Report) -> None:
         """Estimate these gaps now, side by side, rather than one by one when they are needed."""
