@@ -15,6 +15,7 @@ set(MODULE_PYTHON_SCRIPTS
   DynMRIInterpLib/gui/base/section.py
   DynMRIInterpLib/gui/base/status.py
   DynMRIInterpLib/gui/compiler.py
+  DynMRIInterpLib/gui/controllerGuard.py
   DynMRIInterpLib/gui/followers.py
   DynMRIInterpLib/gui/inputs/__init__.py
   DynMRIInterpLib/gui/inputs/boneEditor.py
@@ -56,6 +57,7 @@ set(MODULE_PYTHON_SCRIPTS
   DynMRIInterpLib/scene/exports/hold.py
   DynMRIInterpLib/scene/exports/saving.py
   DynMRIInterpLib/scene/inputs/__init__.py
+  DynMRIInterpLib/scene/inputs/boneEdits.py
   DynMRIInterpLib/scene/inputs/bonesFromNodes.py
   DynMRIInterpLib/scene/inputs/jobFromNodes.py
   DynMRIInterpLib/scene/inputs/motionFromNodes.py

@@ -19,6 +19,20 @@ def frames_of(result):
     return np.array([slicer.util.arrayFromVolume(item) for item in itemsOf(result.sequence)])
 
 
+def hidden_segments():
+    return [
+        (node.GetName(), id)
+        for node in slicer.util.getNodesByClass("vtkMRMLSegmentationNode")
+        for id in node.GetSegmentation().GetSegmentIDs()
+        if not node.GetDisplayNode().GetSegmentVisibility(id)
+    ]
+
+
+def curves_on_show():
+    chart = slicer.app.layoutManager().plotWidget(0).plotView().chart()
+    return [chart.GetPlot(number).GetLabel() for number in range(chart.GetNumberOfPlots())]
+
+
 class Scenes(Scenario):
     def load(self, path):
         slicer.mrmlScene.Clear(0)
@@ -34,6 +48,7 @@ class Scenes(Scenario):
         self.assertIn("Interpolated", user.slice_label(view))
         self.assertIs(user.slice_views()[view].sliceLogic().GetBackgroundLayer().GetVolumeNode(), user.result.volume)
         self.assertTrue(all(node.GetDisplayVisibility() for node in user.result.boneNodes))
+        self.assertEqual(hidden_segments(), [])
 
     def test_save_and_reload(self):
         user = self.user
@@ -43,6 +58,9 @@ class Scenes(Scenario):
         frames, settings, texts = frames_of(user.result), user.context.settings, user["summaryLabel"].text
         for view in ("Yellow", "After"):
             self.assertTrue(slicer.util.saveScene(str(self.folder / f"{view}.mrb")))
+            user.open("Data")
+            user.open()
+            self.assertFalse(user["staleLabel"].visible)
             self.load(self.folder / f"{view}.mrb")
             self.assertEqual((user.context.settings, user["summaryLabel"].text), (settings, texts))
             np.testing.assert_array_equal(frames_of(user.result), frames)
@@ -51,6 +69,28 @@ class Scenes(Scenario):
             user.click("compareButton")
         user.click("applyButton")
         self.assertTrue(user.result.reusedMotion)
+
+    def test_a_scene_that_follows_another_keeps_its_curves_and_segments(self):
+        user = self.user
+        user.load_phantom(small_phantom(frame_count=4))
+        user.context.changeSettings(factor=2, soft_tissue=False)
+        user.click("applyButton")
+        user.unfold("measuresSection")
+        user.click("measureButton")
+        curves = curves_on_show()
+        self.assertIn("95% band", curves)
+        self.assertTrue(slicer.util.saveScene(str(self.folder / "scene.mrb")))
+        slicer.mrmlScene.Clear(0)
+        other = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+        other.CreateDefaultDisplayNodes()
+        other.GetSegmentation().AddEmptySegment("femur")
+        user.settle()
+        for _ in range(2):
+            slicer.mrmlScene.Clear(0)
+            slicer.util.loadScene(str(self.folder / "scene.mrb"))
+            user.settle()
+            self.assertEqual(sorted(curves_on_show()), sorted(curves))
+            self.assertEqual(hidden_segments(), [])
 
     def test_a_scene_of_version_0_1_0_opens_whole(self):
         user = self.user

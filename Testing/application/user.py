@@ -27,6 +27,16 @@ def small_phantom(**changes):
     return dmi.make_phantom(**{"shape": (8, 56, 56), "spacing": (2.5, 2.5, 5.5), "frame_count": 5, **changes})
 
 
+def errors_logged(first_row):
+    """What Qt and VTK have put into Slicer's error log."""
+    log = slicer.app.errorLogModel()
+    entries = (
+        (log.index(row, 2).data(), log.index(row, 3).data(), log.logEntryDescription(row))
+        for row in range(first_row, log.logEntryCount())
+    )
+    return [text for level, origin, text in entries if level in ("Error", "Critical") and origin in ("Qt", "VTK")]
+
+
 class FileDialogs:
     """Gives the queued answers in place of the platform's dialogs, and Cancel once there is none."""
 
@@ -223,6 +233,7 @@ class Scenario(unittest.TestCase):
         self.addCleanup(logging.root.removeHandler, handler)
 
         slicer.mrmlScene.Clear(0)
+        self.first_log_row = slicer.app.errorLogModel().logEntryCount()
         slicer.app.layoutManager().setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
         slicer.util.setDataProbeVisible(False)
         user.window.resize(*WINDOW_SIZE)
@@ -236,3 +247,4 @@ class Scenario(unittest.TestCase):
         self.user.settle()
         slicer.mrmlScene.Clear(0)
         self.user.settle()
+        self.assertEqual(errors_logged(self.first_log_row), [])

@@ -7,6 +7,7 @@ from PyQt5 import QtWidgets
 
 from dynmri_interp import Cancelled, Settings
 from DynMRIInterpLib import scene as dynScene
+from DynMRIInterpLib.scene.mrml.nodes import voxelView
 from standin_host import Host
 from support import mrml
 
@@ -149,6 +150,37 @@ def test_a_second_run_replaces_the_first_without_tracking_again(done, monkeypatc
     assert len(result.times) == 7 and done.scene.GetNumberOfNodes() == count
     assert "not tracked again" in done["summaryLabel"].text() and not done.shows("staleLabel")
     assert done.slice_label() == "Acquired frame 0, 0.00 s"
+
+
+def flip_a_voxel(host):
+    """Gives the function that undoes it."""
+    image = host.inputs.segmentation.GetBinaryLabelmapInternalRepresentation("Bone_1")
+    voxels = voxelView(image)
+    place = tuple(np.argwhere(voxels == 1)[0])
+
+    def paint(value):
+        voxels[place] = value
+        image.Modified()
+        host.settle()
+
+    paint(0)
+    return lambda: paint(1)
+
+
+def test_edited_bones_make_a_result_stale_and_saving_does_not(done, tmp_path):
+    undo = flip_a_voxel(done)
+    assert done.shows("staleLabel")
+    undo()
+    assert not done.shows("staleLabel")
+    assert done.scene.WriteToMRB(str(tmp_path / "scene.mrb"), None)
+    done.widget.enter()
+    assert not done.shows("staleLabel")
+
+
+def test_bones_that_are_edited_during_a_run_make_its_result_stale(running):
+    flip_a_voxel(running)
+    running.release()
+    assert running.shows("staleLabel")
 
 
 def test_a_result_can_be_kept_chosen_and_deleted(done):

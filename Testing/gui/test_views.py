@@ -52,3 +52,21 @@ def test_before_and_after_and_back_through_apply(done, phantom):
     done.finish("applyButton")
     assert set(on_show(done)) == {"Red", "Green", "Yellow"} and not done["compareButton"].isChecked()
     assert before.GetScene() is None and display.GetNumberOfViewNodeIDs() == 0
+
+
+def test_what_slicers_controllers_drop_from_a_scene_that_loads_is_put_back(done):
+    done.click("measuresSection")
+    done.finish("measureButton")
+    chart, bones = done.result.chart, done.inputs.segmentation.GetDisplayNode()
+    curves = [chart.GetNthPlotSeriesNodeID(n) for n in range(chart.GetNumberOfPlotSeriesNodes())]
+    bones.SetSegmentVisibility("Bone_3", False)
+
+    def write_tick_boxes_back(*_event):
+        chart.RemovePlotSeriesNodeID(curves[0])
+        bones.SetSegmentVisibility("Bone_1", False)
+
+    done.scene.AddObserver(done.scene.EndImportEvent, write_tick_boxes_back)
+    done.scene.StartState(done.scene.ImportState)
+    done.scene.EndState(done.scene.ImportState)
+    assert [chart.GetNthPlotSeriesNodeID(n) for n in range(chart.GetNumberOfPlotSeriesNodes())] == curves
+    assert [bones.GetSegmentVisibility(f"Bone_{n}") for n in (1, 2, 3)] == [True, True, False]

@@ -19,7 +19,8 @@ class ViewFollowers:
         self._sceneEvents = slicer.util.VTKObservationMixin()
         scene = slicer.mrmlScene
         for event in (scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
-            self._sceneEvents.addObserver(scene, event, self._follow)
+            # After the views have added their outlines, which would cover the labels.
+            self._sceneEvents.addObserver(scene, event, self._follow, priority=-1.0)
         layoutManager.connect("layoutChanged(int)", self._follow)
         self._follow()
 

@@ -12,6 +12,7 @@ import vtk
 from slicer.i18n import tr as _
 
 from .compiler import compiler
+from .controllerGuard import ControllerGuard
 
 _BROWSER = "vtkMRMLSequenceBrowserNode"
 _OUTPUT_ATTRIBUTE = "DynMRIInterp.Output"
@@ -34,7 +35,7 @@ class Startup:
             self._observers = [
                 scene.AddObserver(scene.NodeAddedEvent, self._startFollowers),
                 scene.AddObserver(scene.NodeAboutToBeRemovedEvent, self._keepDeleted),
-                scene.AddObserver(scene.StartCloseEvent, _removeMovingBones),
+                *ControllerGuard().observe(scene),
             ]
             slicer.app.connect("aboutToQuit()", self._stop)
             self._registerSampleData()
@@ -86,13 +87,6 @@ class Startup:
                 from .followers import ViewFollowers
 
                 self._followers = ViewFollowers(layoutManager)
-
-
-def _removeMovingBones(scene: Any, _event: str) -> None:
-    """Closing removes the Data tree first. Slicer logs an error for a segmentation that changes after that."""
-    for node in list(scene.GetNodes()):
-        if node.IsA("vtkMRMLSegmentationNode") and node.GetAttribute(_OUTPUT_ATTRIBUTE):
-            scene.RemoveNode(node)
 
 
 class PhantomReader:

@@ -4,8 +4,8 @@ import slicer
 from slicer.i18n import tr as _
 
 from ... import scene as dynScene
-from ...scene.mrml.browsers import findBrowsed
-from ...scene.mrml.nodes import Node, isA
+from ...scene.inputs.boneEdits import BoneEdits
+from ...scene.mrml.nodes import Node
 from ...scene.mrml.views import BEFORE_VIEW, isBackground, layersOnShow, setBackground, volumesIn
 from ..base.controls import fillChoice, offerNodes, setVisible, showText
 from ..base.section import Context, Section
@@ -24,7 +24,7 @@ class ResultSection(Section):
         self._result: dynScene.Result | None = None
         self._images: dict[str, Node] = {}
         self._views: list[list[Node]] = []
-        self._bonesEditedAt = 0
+        self._edits: BoneEdits | None = None
         ui = self.ui
         self.connectSelector(ui.resultSelector, self._chooseResult)
         ui.imageChoice.connect("activated(int)", self.slot(self._chooseImage))
@@ -46,7 +46,7 @@ class ResultSection(Section):
         setVisible(len(results) > 1, ui.resultLabel, ui.resultSelector)
         self._showImages(result)
         showText(ui.summaryLabel, _summary(result))
-        ui.staleLabel.visible = self._isStale(result) and not self.context.busy
+        ui.staleLabel.visible = not self.context.busy and self._isStale(result)
         ui.compareButton.checked = isComparing(result)
         ui.compareButton.enabled = result.volume is not None and currentLayout() is not None and not self.context.busy
         ui.keepCheckBox.checked = self.context.keepsResult
@@ -76,7 +76,7 @@ class ResultSection(Section):
         return FrameLabel("\n".join(lines), color)
 
     def _adopt(self, result: dynScene.Result | None) -> None:
-        self._bonesEditedAt = _lastEdit(result.inputs.segmentation) if result else 0
+        self._edits = BoneEdits(result) if result else None
         self._result, self._images, self._views = result, {}, []
         self.ui.resultSection.collapsed = False  # A new result's warnings must be seen.
         self.ui.playWidget.setMRMLSequenceBrowserNode(result.browser if result else None)
@@ -96,8 +96,9 @@ class ResultSection(Section):
         setVisible(len(images) > 1 or not isAlone, self.ui.imageLabel, self.ui.imageChoice)
 
     def _isStale(self, result: dynScene.Result) -> bool:
-        isEdited = _lastEdit(result.inputs.segmentation) > self._bonesEditedAt
-        return isEdited or result.settings != self.context.settings or result.inputs != self.context.inputs
+        if result.settings != self.context.settings or result.inputs != self.context.inputs:
+            return True
+        return self._edits is not None and self._edits.happened
 
     def _chooseResult(self) -> None:
         if (result := dynScene.resultOf(self.ui.resultSelector.currentNode())) is not None:
@@ -118,16 +119,6 @@ class ResultSection(Section):
 
     def _chooseToKeep(self) -> None:
         self.context.keepsResult = self.ui.keepCheckBox.checked
-
-
-def _lastEdit(bones: Node) -> int:
-    """When a stroke last changed the voxels, on VTK's clock. A proxy changes with every frame, so it does not count."""
-    if not isA(bones, "vtkMRMLSegmentationNode") or findBrowsed(bones) is not None:
-        return 0
-    segmentation = bones.GetSegmentation()
-    source = segmentation.GetSourceRepresentationName()
-    shapes = (segmentation.GetSegment(id).GetRepresentation(source) for id in segmentation.GetSegmentIDs())
-    return max((shape.GetMTime() for shape in shapes if shape is not None), default=0)
 
 
 def _summary(result: dynScene.Result) -> str:
