@@ -26,6 +26,11 @@ class Drawing(Scenario):
             event()
         self.user.settle()
 
+    def assert_fills_one_slice(self, stroke, scan):
+        slices = move_points(np.linalg.inv(scan.ijk_to_ras), stroke.points())[2]
+        self.assertEqual(len(set(np.rint(slices))), 1)
+        self.assertGreater(np.ptp(slices), 0.6)
+
     def test_draw_bones_leads_to_segment_editor_and_back(self):
         user, phantom = self.user, small_phantom()
         sequence = dynScene.addScan(slicer.mrmlScene, phantom.scan, "Ankle")
@@ -43,9 +48,7 @@ class Drawing(Scenario):
             phantom.bones[0].points().mean(axis=1) * [0, 1, 1] + phantom.scan.grid.center * [1, 0, 0] + [2.75, 0, 0]
         )
         (stroke,) = dynScene.readInputs(user.context.inputs, user.context.settings).bones
-        slices = move_points(np.linalg.inv(phantom.scan.ijk_to_ras), stroke.points())[2]
-        self.assertEqual(len(set(np.rint(slices))), 1)
-        self.assertGreater(np.ptp(slices), 0.6)  # The brush fills the thick slice, through all its layers.
+        self.assert_fills_one_slice(stroke, phantom.scan)
         browsed.browser.SetSelectedItemNumber(3)
         self.assertIn("the bones belong on frame 0", user["dynMriBannerLabel"].text)
         user.click("dynMriFrameButton")
@@ -64,6 +67,21 @@ class Drawing(Scenario):
         talus = phantom.bones[1].points()
         errors = move_points(user.result.motion.poses[-1, 1] - phantom.poses_at(phantom.scan.times)[-1, 1], talus)
         self.assertLess(np.linalg.norm(errors, axis=0).mean(), 1)
+
+    def test_the_effect_draw_fills_a_thick_slice_through_all_its_layers(self):
+        user, scan = self.user, small_phantom().scan
+        dynScene.addScan(slicer.mrmlScene, scan, "Ankle")
+        user.settle()
+        user.choose("drawButton", "Ankle")
+        editor().setActiveEffectByName("Draw")
+        for corner in ([2.75, 0, 0], [2.75, 30, 0], [2.75, 0, 30]):
+            self.dab(scan.grid.center + corner)
+        interactor = next(iter(user.slice_views().values())).sliceView().interactor()
+        interactor.RightButtonPressEvent()
+        interactor.RightButtonReleaseEvent()
+        user.settle()
+        (stroke,) = dynScene.readInputs(user.context.inputs, user.context.settings).bones
+        self.assert_fills_one_slice(stroke, scan)
 
     def test_after_a_run_segment_editor_shows_the_users_bones_on_their_frame(self):
         user = self.user

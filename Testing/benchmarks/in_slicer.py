@@ -12,6 +12,7 @@ import time
 import traceback
 from pathlib import Path
 
+import numpy as np
 import qt
 import slicer
 
@@ -24,6 +25,9 @@ from dynmri_interp import tracking
 from DynMRIInterpLib import interpolateSequence
 from DynMRIInterpLib import scene as dynScene
 from DynMRIInterpLib.gui.compiler import compiler
+from DynMRIInterpLib.gui.run.accelerator import hasNumba
+
+ROUNDS = {"numba": 3, "numpy": 2}
 
 
 def wait_until(condition):
@@ -67,30 +71,43 @@ def note_end_of_tracking(moments):
 def pace():
     panel = open_panel(dmi.make_phantom(shape=(6, 352, 352), spacing=(0.56, 0.56, 8.0), frame_count=12), factor=8)
     wait_until(lambda: not compiler.isRunning)
-    inputs, settings, moments = panel.context.inputs, panel.context.settings, {}
+    moments = {}
     note_end_of_tracking(moments)
-    for _ in range(2):  # The first time loads code.
-        start = time.perf_counter()
-        result = interpolateSequence(inputs.sequence, inputs.segmentation, settings=settings)
-        direct = time.perf_counter() - start
-        result.remove()
+    for backend, rounds in ROUNDS.items():
+        if backend == "numpy" or hasNumba():
+            panel.context.changeSettings(backend=backend)
+            # Whatever else the machine does can only add to a time.
+            direct, visible, playing, first = np.min([one_round(panel, moments) for _ in range(rounds)], axis=0)
+            show(f"A run in Slicer, 12 frames of 352×352×6 at factor 8, back end {backend}")
+            show("called directly", direct, "s")
+            show("with the panel visible", visible / direct, at_most=1.3)
+            show("while a result plays, and then the first frames", playing / direct, at_most=1.3)
+            show("from the end of tracking to the first frames on show", first, "s", at_most=2)
+
+
+def one_round(panel, moments):
+    """The seconds of a direct call, of Apply, of Apply during playback, and from tracking to the first frames."""
+    inputs, settings = panel.context.inputs, panel.context.settings
 
     def watch(*, play):
         for volume in filter(dynScene.isPreview, slicer.util.getNodesByClass("vtkMRMLVolumeNode")):
             moments.setdefault("shown", time.perf_counter())
             slicer.modules.sequences.logic().GetFirstBrowserNodeForProxyNode(volume).SetPlaybackActive(play)
 
-    show("A run of 12 frames of 352×352×6 at factor 8")
-    show("called directly", direct, "s")
-    show("with the panel visible", seconds_of_apply(panel, lambda: watch(play=False)) / direct, at_most=1.3)
+    moments.clear()
+    visible = seconds_of_apply(panel, lambda: watch(play=False))
     first = moments.get("shown", time.perf_counter()) - moments["tracked"]
-    show("from the end of tracking to the first frames on show", first, "s", at_most=2)
     panel.context.result.remove()
+    start = time.perf_counter()
+    result = interpolateSequence(inputs.sequence, inputs.segmentation, settings=settings)
+    direct = time.perf_counter() - start
+    result.remove()
     # Its motion comes from another frame, so that the run does not take it over.
     panel.context.present(interpolateSequence(inputs.sequence, inputs.segmentation, factor=2, reference_frame=1))
     panel.context.result.browser.SetPlaybackActive(True)
-    seconds = seconds_of_apply(panel, lambda: watch(play=True))
-    show("while a result plays, and then the first frames", seconds / direct, at_most=1.3)
+    playing = seconds_of_apply(panel, lambda: watch(play=True))
+    panel.context.result.remove()
+    return direct, visible, playing, first
 
 
 def first_run():

@@ -108,7 +108,8 @@ class SegmentEditorWidget:
 
 
 class qSlicerApplication(QtCore.QObject):
-    METHODS = ("applicationLogic", "layoutManager")
+    METHODS = ("applicationLogic", "layoutManager", "pauseRender", "resumeRender")
+    render_pauses = 0
     temporaryPath = pyqtProperty(str, lambda self: self.logic.GetTemporaryPath(), lambda self, path: None)
     startupCompleted, aboutToQuit = pyqtSignal(), pyqtSignal()
 
@@ -122,6 +123,12 @@ class qSlicerApplication(QtCore.QObject):
     def layoutManager(self):
         """None under --no-main-window."""
         return self.layouts
+
+    def pauseRender(self):
+        self.render_pauses += 1
+
+    def resumeRender(self):
+        self.render_pauses -= 1
 
 
 class qSlicerSequencesModule(QtCore.QObject):

@@ -150,6 +150,7 @@ class Host(contextlib.ExitStack):
         else:
             self.errors.append("The panel does not come to rest.")
         assert not self.errors, "\n".join(self.errors)
+        assert not self.app.render_pauses, "The views were left frozen."
 
     def wait_until(self, condition, seconds=120):
         deadline = time.monotonic() + seconds

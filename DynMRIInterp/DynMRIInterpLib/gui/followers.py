@@ -10,6 +10,9 @@ from .inputs.boneEditor import EditorBanner
 from .views.outlines import Outlines
 from .views.sliceLabels import SliceLabels
 
+# A volume that is removed leaves its views, which is heard from them.
+_FOLLOWED_CLASSES = ("vtkMRMLSequenceBrowserNode", "vtkMRMLSliceCompositeNode")
+
 
 class ViewFollowers:
     def __init__(self, layoutManager: Any) -> None:
@@ -18,9 +21,9 @@ class ViewFollowers:
         self._layerEvents = slicer.util.VTKObservationMixin()
         self._sceneEvents = slicer.util.VTKObservationMixin()
         scene = slicer.mrmlScene
-        for event in (scene.NodeRemovedEvent, scene.EndBatchProcessEvent):
-            # After the views have added their outlines, which would cover the labels.
-            self._sceneEvents.addObserver(scene, event, self._follow, priority=-1.0)
+        self._sceneEvents.addObserver(scene, scene.NodeRemovedEvent, self._onNodeRemoved)
+        # After the views have added their outlines, which would cover the labels.
+        self._sceneEvents.addObserver(scene, scene.EndBatchProcessEvent, self._follow, priority=-1.0)
         layoutManager.connect("layoutChanged(int)", self._follow)
         self._follow()
 
@@ -30,6 +33,11 @@ class ViewFollowers:
         self._layoutManager.disconnect("layoutChanged(int)", self._follow)
         self._labels.stop()
         self._banner.stop()
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _onNodeRemoved(self, _scene: Any, _event: str, node: Any) -> None:
+        if any(map(node.IsA, _FOLLOWED_CLASSES)):
+            self._follow()
 
     def _follow(self, *_event: Any) -> None:
         if slicer.mrmlScene.IsBatchProcessing():

@@ -13,7 +13,7 @@ from dynmri_interp.progress import Progress
 
 # Slicer's main thread keeps the GIL while Qt idles or draws, so a worker only runs while that thread waits for it.
 # It waits this many times as long as it has just been busy, however slowly this computer draws.
-_WAIT_PER_BUSY = 7
+_WAIT_PER_BUSY = 10
 _SHORTEST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.02, 2.5
 # After a move of the mouse, or with something new to show, the window comes first for this long.
 _RESPONSIVE_SECONDS = 0.3
@@ -49,8 +49,10 @@ class Task(Thread):
 class Watcher(Protocol):
     """Shows what a task has made so far."""
 
-    def update(self) -> bool:
-        """Whether the views have to be drawn at once."""
+    def isDue(self) -> bool:
+        """Whether it has something to show that the user must not wait for."""
+
+    def update(self) -> None: ...
 
     def close(self) -> None: ...
 
@@ -108,11 +110,17 @@ class TaskRunner:
             return
         if not task.is_alive():
             self._end(task)
-        elif time.monotonic() - self._paintedAt > _REPAINT_SECONDS:
+        elif (isDue := self._isDue()) or time.monotonic() - self._paintedAt > _REPAINT_SECONDS:
             self._paintedAt = time.monotonic()
             self._onProgress(task)
-            if self.watcher is not None and self.watcher.update():
+            if self.watcher is not None:
+                with slicer.util.RenderBlocker():
+                    self.watcher.update()
+            if isDue:
                 self._responsiveUntil = time.monotonic() + _RESPONSIVE_SECONDS
+
+    def _isDue(self) -> bool:
+        return self.watcher is not None and self.watcher.isDue()
 
     def _waitFor(self, task: Task) -> None:
         now = time.monotonic()
@@ -122,17 +130,19 @@ class TaskRunner:
             now, before, self._pointer = time.monotonic(), self._pointer, _pointer()
             if self._pointer != before:
                 self._responsiveUntil = now + _RESPONSIVE_SECONDS
-            if now > until or now < self._responsiveUntil:
+            if now > until or now < self._responsiveUntil or self._isDue():
                 break
         self._busySince = now
 
     def _end(self, task: Task) -> None:
         watcher, self.task, self.watcher = self.watcher, None, None
-        try:
-            self._onEnd(task)
-        finally:
-            if watcher is not None:
-                watcher.close()
+        # Otherwise the views are drawn again and again while the nodes come and go.
+        with slicer.util.RenderBlocker():
+            try:
+                self._onEnd(task)
+            finally:
+                if watcher is not None:
+                    watcher.close()
 
 
 def _pointer() -> tuple[int, int]:

@@ -10,8 +10,8 @@ import slicer
 from ... import scene as dynScene
 from ...scene.run.layers import drained
 
-# A run that is nearly over would only make the views flicker. If most frames are there at once, it gets this long.
-_DELAY_SECONDS = 0.5
+# A run that ends this soon after its first frames would only make the views flicker.
+_DELAY_SECONDS = 0.2
 
 
 class Player:
@@ -40,17 +40,18 @@ class EarlyFrames:
         self._preview: dynScene.Preview | None = None
         self._firstAt: float | None = None
 
-    def update(self) -> bool:
-        if self._preview is not None and self.arrived:
-            self._preview.extend(list(drained(self.arrived)))
+    def isDue(self) -> bool:
         if self._preview is not None or len(self.arrived) < 2:
             return False
         self._firstAt = self._firstAt or time.monotonic()
-        if len(self.arrived) > len(self.arrived[0].run.times) / 2 and time.monotonic() < self._firstAt + _DELAY_SECONDS:
-            return False
-        self._preview = dynScene.Preview(slicer.mrmlScene, list(drained(self.arrived)), self._inputs)
-        self._player.play(self._preview.browser)
-        return True
+        return time.monotonic() > self._firstAt + _DELAY_SECONDS
+
+    def update(self) -> None:
+        if self.isDue():
+            self._preview = dynScene.Preview(slicer.mrmlScene, list(drained(self.arrived)), self._inputs)
+            self._player.play(self._preview.browser)
+        elif self._preview is not None and self.arrived:
+            self._preview.extend(list(drained(self.arrived)))
 
     def giveWayTo(self, addResult: Callable[[], dynScene.Result]) -> dynScene.Result:
         self._player.play(None)
