@@ -127,6 +127,8 @@ def first_run():
 
 
 def quit_while_compiling():
+    if compiler.isRunning:  # It would leave the run nothing to compile.
+        compiler._process.kill()
     panel = open_panel(dmi.make_phantom(), backend="numba")
     panel.ui.applyButton.click()
     wait_until(lambda: not panel.context.busy or panel.context.runner.task.reported[0].startswith("Compiling"))
