@@ -91,6 +91,9 @@ class Scenes(Scenario):
             user.settle()
             self.assertEqual(sorted(curves_on_show()), sorted(curves))
             self.assertEqual(hidden_segments(), [])
+            slicer.util.forceRenderAllViews()
+            renderer = user.slice_views()["Yellow"].sliceView().renderWindow().GetRenderers().GetFirstRenderer()
+            self.assertIn("Acquired frame", renderer.GetViewProps().GetLastProp().GetInput())  # Over the outlines.
 
     def test_a_scene_of_version_0_1_0_opens_whole(self):
         user = self.user

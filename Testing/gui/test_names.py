@@ -154,6 +154,7 @@ def test_no_attribute_is_unknown_to_everything():
     others = (property, str, list, dict, set, Path, np.ndarray, threading.Thread, slicer.util.VTKObservationMixin)
     others += (slicer.vtkSlicerApplicationLogic, application.ScriptedLoadableModuleLogic)
     others += (vtk.vtkTextActor, vtk.vtkTextProperty, vtk.vtkCoordinate, vtk.vtkRenderWindow, vtk.vtkRenderer)
+    others += (vtk.vtkPropCollection,)
     others += (vtk.vtkRendererCollection, vtk.vtkMatrix4x4, slicer.vtkSegmentation, slicer.vtkSegment, qt.QObject)
     others += (re.Pattern, subprocess.Popen, os.stat_result, hashlib.sha256(), application.SegmentEditorWidget())
     others += tuple(kind for name, kind in vars(slicer).items() if name.startswith("vtkMRML") and "Node" in name)

@@ -22,8 +22,7 @@ class ViewFollowers:
         self._sceneEvents = slicer.util.VTKObservationMixin()
         scene = slicer.mrmlScene
         self._sceneEvents.addObserver(scene, scene.NodeRemovedEvent, self._onNodeRemoved)
-        # After the views have added their outlines, which would cover the labels.
-        self._sceneEvents.addObserver(scene, scene.EndBatchProcessEvent, self._follow, priority=-1.0)
+        self._sceneEvents.addObserver(scene, scene.EndBatchProcessEvent, self._follow)
         layoutManager.connect("layoutChanged(int)", self._follow)
         self._follow()
 

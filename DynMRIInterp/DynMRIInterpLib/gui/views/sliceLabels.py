@@ -66,8 +66,10 @@ class SliceLabels:
         self._shown: dict[str, list[tuple[dynScene.Result | None, Node]]] = {}
         self._actors: dict[str, Any] = {}
         self._browserEvents = slicer.util.VTKObservationMixin()
+        self._renderEvents = slicer.util.VTKObservationMixin()
 
     def stop(self) -> None:
+        self._renderEvents.removeObservers()
         self._browserEvents.removeObservers()
 
     def follow(self) -> None:
@@ -99,7 +101,6 @@ class SliceLabels:
     def _draw(self, name: str, sliceView: Any, labels: list[FrameLabel]) -> None:
         renderer = sliceView.renderWindow().GetRenderers().GetFirstRenderer()
         actor = self._actors.pop(name, None) or _newActor()
-        # The last actor is drawn on top of the outlines.
         renderer.RemoveViewProp(actor)
         if labels:
             color = ACQUIRED_COLOR if all(label.color == ACQUIRED_COLOR for label in labels) else ESTIMATE_COLOR
@@ -109,4 +110,13 @@ class SliceLabels:
             actor.SetInput("\n".join(label.text for label in labels).replace("$", r"\$"))
             renderer.AddViewProp(actor)
             self._actors[name] = actor
+            if not self._renderEvents.hasObserver(renderer, vtk.vtkCommand.StartEvent, self._keepOnTop):
+                self._renderEvents.addObserver(renderer, vtk.vtkCommand.StartEvent, self._keepOnTop)
         sliceView.scheduleRender()
+
+    def _keepOnTop(self, renderer: Any, _event: str) -> None:
+        """The last actor is drawn last, and a view adds those of the outlines whenever it likes."""
+        for actor in filter(renderer.HasViewProp, self._actors.values()):
+            if renderer.GetViewProps().GetLastProp() is not actor:
+                renderer.RemoveViewProp(actor)
+                renderer.AddViewProp(actor)
