@@ -101,7 +101,6 @@ class SliceLabels:
     def _draw(self, name: str, sliceView: Any, labels: list[FrameLabel]) -> None:
         renderer = sliceView.renderWindow().GetRenderers().GetFirstRenderer()
         actor = self._actors.pop(name, None) or _newActor()
-        renderer.RemoveViewProp(actor)
         if labels:
             color = ACQUIRED_COLOR if all(label.color == ACQUIRED_COLOR for label in labels) else ESTIMATE_COLOR
             actor.GetTextProperty().SetBackgroundColor([part / 255 for part in color])
@@ -112,6 +111,8 @@ class SliceLabels:
             self._actors[name] = actor
             if not self._renderEvents.hasObserver(renderer, vtk.vtkCommand.StartEvent, self._keepOnTop):
                 self._renderEvents.addObserver(renderer, vtk.vtkCommand.StartEvent, self._keepOnTop)
+        else:
+            renderer.RemoveViewProp(actor)
         sliceView.scheduleRender()
 
     def _keepOnTop(self, renderer: Any, _event: str) -> None:
